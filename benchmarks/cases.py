@@ -13,9 +13,9 @@ from receivers.model.arrays import FloatArray
 from receivers.model.epoch import Epoch
 from receivers.model.records import Record
 from receivers.model.time import SECOND_NS
-from rtengine.cli.session import Inputs, Session
+from rtengine.batch.session import Inputs, Session
 from rtengine.engine import Engine
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import Solution
 

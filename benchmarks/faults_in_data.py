@@ -12,7 +12,7 @@ from receivers.model.epoch import Epoch
 from receivers.model.navigation import Ephemeris
 from receivers.model.signals import SPEED_OF_LIGHT_M_S, carrier_frequency_hz
 from receivers.model.time import MILLISECOND_NS, SECOND_NS
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.geometry import SightLines, sight_lines
 

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.cases import DATA, load_case
 from receivers.model.station import StationPosition
 from rtengine.engine import Engine
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings
 from rtengine.simulator.scenario import BASE, ROVER, Scenario
 from rtengine.simulator.simulation import Simulation

@@ -23,7 +23,10 @@ from benchmarks.cases import DATA, inputs_of
 from rtengine import engine
 from rtengine.cli import solve_output
 from rtengine.cli.main import app
-from rtengine.estimation import base, carrier_filter, holding, report
+from rtengine.engine import report
+from rtengine.estimation.ambiguity import fix_and_hold as holding
+from rtengine.estimation.corrections import base_station as base
+from rtengine.estimation.filters import carrier_filter
 
 CASES = "laos", "stromlo", "nagoya", "delft-35km"
 # A stage is the time inside these functions. "Reading" is all that lies outside the engine and the encoder.

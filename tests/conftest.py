@@ -45,7 +45,7 @@ FIRST = (
 def pytest_sessionstart(session):
     """Compile once, before the workers start, or each of them and of their daemons would."""
     if session.config.getoption("numprocesses", None) and not hasattr(session.config, "workerinput"):
-        from rtengine.simulator.warm_up import warm_up
+        from rtengine.precompile.warm_up import warm_up
 
         warm_up(precise=True)
 

@@ -4,19 +4,19 @@ import gc
 
 import typer
 
-from rtengine.cli.base import base
-from rtengine.cli.check import check
-from rtengine.cli.convert import convert
-from rtengine.cli.demo import demo
-from rtengine.cli.inspect import inspect
-from rtengine.cli.mounts import mounts
-from rtengine.cli.plan import plan
-from rtengine.cli.replay import replay
-from rtengine.cli.report import report
+from rtengine.cli.commands.base import base
+from rtengine.cli.commands.check import check
+from rtengine.cli.commands.convert import convert
+from rtengine.cli.commands.demo import demo
+from rtengine.cli.commands.inspect import inspect
+from rtengine.cli.commands.mounts import mounts
+from rtengine.cli.commands.plan import plan
+from rtengine.cli.commands.replay import replay
+from rtengine.cli.commands.report import report
+from rtengine.cli.commands.run import run
+from rtengine.cli.commands.solve import solve
+from rtengine.cli.commands.status import status
 from rtengine.cli.report_files import PointCommand
-from rtengine.cli.run import run
-from rtengine.cli.solve import solve
-from rtengine.cli.status import status
 
 app = typer.Typer(
     help="Real-time GNSS positioning.",

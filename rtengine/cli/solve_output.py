@@ -12,8 +12,8 @@ import msgspec
 
 from receivers.model.records import InputError
 from receivers.model.time import SECOND_NS, to_week
+from rtengine.batch.session import Session
 from rtengine.cli.errors import printable, warn
-from rtengine.cli.session import Session
 from rtengine.outputs.json_lines import JsonEncoder
 from rtengine.solution import EXPLANATIONS, Solution, Status
 

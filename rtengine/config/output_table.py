@@ -19,7 +19,7 @@ from rtengine.daemon.destinations import (
     TcpPeer,
     UdpAddress,
 )
-from rtengine.daemon.outputs import make_encoder
+from rtengine.daemon.outputs.outputs import make_encoder
 from rtengine.daemon.settings import DaemonSettings, Format, OutputSettings
 from rtengine.outputs.nmea import MOVING_BASE_SENTENCES
 

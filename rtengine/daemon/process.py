@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rtengine.daemon.memory import release_freed_memory
+from rtengine.daemon.host.memory import release_freed_memory
 from rtengine.daemon.settings import DaemonSettings
 
 if TYPE_CHECKING:
@@ -75,8 +75,8 @@ def stop_at_once_on_signal() -> None:
 
 
 def make_daemon(settings: DaemonSettings, engine: "Engine") -> "Daemon":
-    from rtengine.daemon.preload import first_context, preload, warn_of_missing_antenna
     from rtengine.daemon.service import Daemon
+    from rtengine.daemon.solver.preload import first_context, preload, warn_of_missing_antenna
 
     antennas = preload(settings.preload, settings.receiver.date, engine)
     warn_of_missing_antenna(engine.settings.rover_antenna, antennas)

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 from receivers.model.records import DecodeContext
 from receivers.model.time import SECOND_NS
-from rtengine.daemon import systemd, web
+from rtengine.daemon import web
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.freshness import Freshness
-from rtengine.daemon.inputs import Inputs
-from rtengine.daemon.monitor.monitor import Monitor
-from rtengine.daemon.outputs import Outputs
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline, Solver
+from rtengine.daemon.health.monitor import Monitor
+from rtengine.daemon.health.solution_state import SolutionState
+from rtengine.daemon.host import systemd
+from rtengine.daemon.inputs.inputs import Inputs
+from rtengine.daemon.outputs.freshness import Freshness
+from rtengine.daemon.outputs.outputs import Outputs
 from rtengine.daemon.settings import DaemonSettings, Format
-from rtengine.daemon.solution_state import SolutionState
-from rtengine.daemon.solver_thread import SolverThread
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline, Solver
+from rtengine.daemon.solver.solver_thread import SolverThread
 from rtengine.settings import EngineSettings
 from rtengine.solution import Solution
 

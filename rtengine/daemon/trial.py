@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from receivers.model.records import DecodeContext
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.findings import Evidence, Finding, of_corrections, of_receiver
+from rtengine.daemon.health.findings import Evidence, Finding, of_corrections, of_receiver
 from rtengine.daemon.input_settings import CorrectionSettings
-from rtengine.daemon.preload import first_context, preload
 from rtengine.daemon.service import Daemon
 from rtengine.daemon.settings import DaemonSettings, WebSettings
+from rtengine.daemon.solver.preload import first_context, preload
 from rtengine.engine import Engine
 
 _LOOK_INTERVAL_S = 0.1

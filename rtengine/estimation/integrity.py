@@ -7,10 +7,10 @@ import numpy as np
 from receivers.compiled import kernel, subkernel
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.signals import SATELLITES_A_SYSTEM
-from rtengine.estimation.estimate import Estimate
-from rtengine.estimation.residuals import Residuals
-from rtengine.estimation.screening import DOUBTFUL_SIGMAS
-from rtengine.estimation.snapshot import without_clocks
+from rtengine.estimation.filters.estimate import Estimate
+from rtengine.estimation.kalman.data_snooping import DOUBTFUL_SIGMAS
+from rtengine.estimation.measurements.least_squares import without_clocks
+from rtengine.estimation.measurements.model import Residuals
 
 # For a risk of 1e-7 an epoch: without a fault, and given a fault that has a chance of 1e-4.
 _FAULT_FREE_SIGMAS = 5.7

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from receivers.model.arrays import FloatArray, Vector
-from rtengine.estimation.attitude import attitude_of
-from rtengine.estimation.residuals import Site
+from rtengine.estimation.modes.attitude import attitude_of
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings
 from rtengine.solution import Attitude, Reason, Solution, Status
 

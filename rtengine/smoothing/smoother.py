@@ -16,9 +16,9 @@ from receivers.model.records import Record
 from receivers.model.station import StationEquipment, StationPosition
 from receivers.model.time import SECOND_NS
 from rtengine.engine import Engine
-from rtengine.estimation.datum_report import DatumReporter
-from rtengine.estimation.moving_base import SAME_TAG_NS
-from rtengine.estimation.placing import Placer
+from rtengine.engine.datum_report import DatumReporter
+from rtengine.engine.placing import Placer
+from rtengine.estimation.modes.moving_base import SAME_TAG_NS
 from rtengine.settings import EngineSettings
 from rtengine.smoothing.combination import combine
 from rtengine.smoothing.reversal import SlipMover

@@ -11,7 +11,7 @@ from receivers.model.epoch import Epoch
 from receivers.model.navigation import Ephemeris, KeplerEphemeris
 from receivers.model.signals import SPEED_OF_LIGHT_M_S, System, satellite_name, system_of
 from receivers.rtcm3.encoder import encode_ephemeris
-from rtengine.cli.session import Inputs, Session
+from rtengine.batch.session import Inputs, Session
 from rtengine.engine import Engine
 from rtengine.geodesy.coordinates import geodetic_to_ecef
 from rtengine.models.broadcast import BroadcastOrbits

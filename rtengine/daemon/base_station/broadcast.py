@@ -20,7 +20,7 @@ from receivers.links.link import cause
 from rtengine.daemon.base_station.engine import Publisher
 from rtengine.daemon.base_station.settings import BaseSettings, CasterSettings
 from rtengine.daemon.errors import DaemonError
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 
 RETRY_S = 1.0, 8.0
 REFUSED_RETRY_S = 30.0, 300.0

@@ -7,7 +7,7 @@ from receivers.model.records import Record
 from rtengine.daemon.base_station.messages import BaseMessages
 from rtengine.daemon.base_station.position import BasePosition
 from rtengine.engine import Engine
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import Solution
 

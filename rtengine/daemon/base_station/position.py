@@ -11,7 +11,7 @@ from receivers.model.time import SECOND_NS, to_utc
 from rtengine.daemon.base_station import position_file
 from rtengine.daemon.base_station.position_file import Surveyed
 from rtengine.daemon.base_station.settings import StationSettings
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.solution import Solution
 
 FIRST_CHECK_S, CHECK_S = 10.0, 60.0

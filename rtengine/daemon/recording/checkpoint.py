@@ -19,18 +19,19 @@ import numpy as np
 
 import receivers
 import rtengine
-from rtengine.daemon.pipeline import Pipeline
+from rtengine.daemon.solver.pipeline import Pipeline
 
 _OUR_MODULES = (
     "receivers.", "rtengine.engine", "rtengine.estimation.", "rtengine.models.", "rtengine.settings",
-    "rtengine.solution", "rtengine.geodesy.projection", "rtengine.daemon.pipeline",
-    "rtengine.daemon.handover", "rtengine.daemon.pairing", "rtengine.daemon.monitor.latest",
+    "rtengine.solution", "rtengine.events", "rtengine.geodesy.projection", "rtengine.geodesy.site",
+    "rtengine.daemon.solver.pipeline",
+    "rtengine.daemon.solver.handover", "rtengine.daemon.solver.pairing", "rtengine.daemon.solver.latest",
 )  # fmt: skip
 _WITH_IO = ("receivers.links", "receivers.files", "receivers.compression")
 _OTHER_NAMES = {
     "builtins": {"bytearray", "dict", "frozenset", "int", "float", "list", "range", "set", "slice"},
     "collections": {"Counter", "OrderedDict", "defaultdict", "deque"},
-    "rtengine.daemon.ephemeris_cache": {"Navigation"},
+    "rtengine.daemon.solver.ephemeris_cache": {"Navigation"},
     __name__: {"_array", "_method", "_scalar", "_sparse", "_view"},
 }
 _BLOCK_BYTES = 512

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import msgspec
 
 from receivers.model.records import InputError
-from rtengine.daemon.pipeline import Arrival, Origin
+from rtengine.daemon.solver.pipeline import Arrival, Origin
 from rtengine.solution import Solution
 
 VERSION = 1

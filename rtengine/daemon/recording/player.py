@@ -12,8 +12,6 @@ from pathlib import Path
 import msgspec
 
 from receivers.model.records import InputError
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
-from rtengine.daemon.preload import first_context, preload
 from rtengine.daemon.recording import checkpoint
 from rtengine.daemon.recording.format import (
     CHUNK_LIMIT_BYTES,
@@ -25,6 +23,8 @@ from rtengine.daemon.recording.format import (
     read_step,
 )
 from rtengine.daemon.recording.recorder import sha256_of, shared_objects
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
+from rtengine.daemon.solver.preload import first_context, preload
 from rtengine.engine import Engine
 from rtengine.settings import EngineSettings
 from rtengine.solution import Solution

@@ -15,11 +15,11 @@ from typing import Any
 import msgspec
 
 from receivers.model.antenna import AntennaCalibration
-from rtengine.daemon.pipeline import Arrival, Pipeline
 from rtengine.daemon.recording import checkpoint
 from rtengine.daemon.recording.format import SIGNATURE, Header, Kind, NeededFile, chunk, digest, step_chunk
 from rtengine.daemon.recording.writer import BACKLOG_LIMIT_BYTES, WRITE_INTERVAL_S, FolderWriter
 from rtengine.daemon.settings import DaemonSettings
+from rtengine.daemon.solver.pipeline import Arrival, Pipeline
 from rtengine.settings import EngineSettings
 from rtengine.solution import Solution
 

@@ -6,8 +6,8 @@ import time
 from math import atan2, degrees, hypot, sqrt
 from typing import Any, Protocol
 
-from rtengine.daemon.monitor.monitor import Monitor
-from rtengine.daemon.solution_state import SolutionState
+from rtengine.daemon.health.monitor import Monitor
+from rtengine.daemon.health.solution_state import SolutionState
 from rtengine.daemon.web.channel import Channel
 from rtengine.outputs.json_lines import solution_to_dict
 from rtengine.solution import Solution

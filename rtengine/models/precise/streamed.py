@@ -26,7 +26,7 @@ from receivers.model.time import (
     leap_seconds,
 )
 from rtengine.models.broadcast import BroadcastOrbits
-from rtengine.models.noise import CLOCK_WANDER_M
+from rtengine.models.clock_wander import CLOCK_WANDER_M
 from rtengine.models.orbits import ROW_LENGTH, SatelliteStates, evaluate, packed
 
 # A correction serves for this long after the next was due.

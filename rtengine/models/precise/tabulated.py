@@ -12,7 +12,7 @@ from receivers.model.signals import SATELLITE_COUNT, SATELLITES_A_SYSTEM, SPEED_
 from receivers.model.time import SECOND_NS
 from receivers.products.tables import ClockTable, OrbitTable
 from rtengine.geodesy.coordinates import EARTH_ROTATION_RAD_S
-from rtengine.models.noise import CLOCK_WANDER_M
+from rtengine.models.clock_wander import CLOCK_WANDER_M
 from rtengine.models.orbits import SatelliteStates
 
 # Columns of a node. `_REACH` is how far past it the series may be carried on; `_ERROR` is a sigma in metres.

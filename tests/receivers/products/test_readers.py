@@ -13,7 +13,7 @@ from receivers.model.records import InputError
 from receivers.model.signals import parse_code, parse_satellite
 from receivers.model.time import from_calendar
 from receivers.products.readers import READERS
-from rtengine.cli.inventory import describe
+from rtengine.batch.inventory import describe
 from tests.support.products import REYKJAVIK_BLQ
 
 METRES_A_NANOSECOND = 0.299792458

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from ntrip.caster import Caster
 from rtengine.cli.main import app
-from rtengine.daemon import receiver_source
+from rtengine.daemon.inputs import receiver_source
 from rtengine.simulator.scenario import Scenario
 from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream

@@ -16,8 +16,8 @@ from receivers.rinex.header_writer import Origin, calendar, navigation_header
 from receivers.rinex.observation_writer import EpochWriter
 from receivers.rtcm3.encoder import encode_equipment, encode_glonass_biases, encode_station
 from receivers.stream import StreamDecoder
+from rtengine.batch.session import Inputs, Session
 from rtengine.cli.main import app
-from rtengine.cli.session import Inputs, Session
 from tests.support import rinex_text
 from tests.support.makes import assert_same_ephemeris, by_issue, frames_in, only, read
 from tests.support.ubx import ubx_frames

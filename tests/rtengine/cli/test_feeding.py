@@ -5,7 +5,7 @@ import numpy as np
 from receivers.model.epoch import Epoch
 from receivers.model.navigation import LeapSeconds
 from receivers.model.station import StationPosition
-from rtengine.cli.feeding import MOST_EPOCHS_AHEAD, read_ahead, solve_records
+from rtengine.batch.feeding import MOST_EPOCHS_AHEAD, read_ahead, solve_records
 
 HERE, THERE, NAVIGATION = StationPosition((1, 0, 0)), StationPosition((2, 0, 0)), LeapSeconds(18)
 

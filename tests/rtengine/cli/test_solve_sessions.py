@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from receivers.model.time import SECOND_NS, from_calendar
+from rtengine.batch.window import Window
 from rtengine.cli.main import app
-from rtengine.cli.window import Window
 
 
 def run(*words):

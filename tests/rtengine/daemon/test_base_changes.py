@@ -9,7 +9,7 @@ import pytest
 from receivers.model.records import DecodeContext
 from receivers.model.signals import CODES_A_BAND, parse_code
 from receivers.model.time import MILLISECOND_NS, SECOND_NS
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
 from rtengine.engine import Engine
 from rtengine.simulator.scenario import BASE, ROVER, Scenario
 from rtengine.simulator.simulation import Simulation, station_of

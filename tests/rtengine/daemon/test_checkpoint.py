@@ -5,10 +5,10 @@ import datetime
 import numpy as np
 import pytest
 
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
-from rtengine.daemon.preload import first_context, preload, warn_of_missing_antenna
 from rtengine.daemon.recording import checkpoint
 from rtengine.daemon.recording.recorder import shared_objects
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
+from rtengine.daemon.solver.preload import first_context, preload, warn_of_missing_antenna
 from rtengine.engine import Engine
 from rtengine.outputs.json_lines import JsonEncoder
 from rtengine.settings import EngineSettings, Mode

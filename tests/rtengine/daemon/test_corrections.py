@@ -12,10 +12,10 @@ from ntrip.client import Client
 from ntrip.endpoint import Endpoint
 from ntrip.errors import Failure, NtripError
 from ntrip.sourcetable import Stream
-from rtengine.daemon import caster_source
-from rtengine.daemon.caster_source import CasterSource
 from rtengine.daemon.input_settings import CorrectionSettings
-from rtengine.daemon.sources import SilenceError
+from rtengine.daemon.inputs import caster_source
+from rtengine.daemon.inputs.caster_source import CasterSource
+from rtengine.daemon.inputs.sources import SilenceError
 from tests.support.fake_solver import FakeSolver, base_bytes
 from tests.support.inputs import Device, beside, daemon_with, every_tick
 from tests.support.replay import own_port, until

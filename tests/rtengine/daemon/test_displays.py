@@ -20,11 +20,11 @@ from receivers.links.tcp import TcpAddress
 from receivers.model.records import DecodeContext
 from receivers.model.time import MILLISECOND_NS, SECOND_NS
 from rtengine.config import ConfigError, load_config
-from rtengine.daemon import freshness, service
+from rtengine.daemon import service
 from rtengine.daemon.destinations import PseudoTerminal, Rotation, StandardOutput, TcpPeer
-from rtengine.daemon.outputs import Feed
-from rtengine.daemon.settings import Format, OutputSettings
-from rtengine.daemon.sinks import (
+from rtengine.daemon.outputs import freshness
+from rtengine.daemon.outputs.outputs import Feed
+from rtengine.daemon.outputs.sinks import (
     FileWriter,
     PseudoTerminalWriter,
     SerialWriter,
@@ -34,6 +34,7 @@ from rtengine.daemon.sinks import (
     terminal,
     udp,
 )
+from rtengine.daemon.settings import Format, OutputSettings
 from rtengine.outputs.nmea import SENTENCES, NmeaEncoder
 from tests.support.fake_solver import FakeSolver, rover_bytes
 from tests.support.replay import SerialReceiver, own_port, until
@@ -307,7 +308,7 @@ async def test_files_rotate_between_lines_and_each_has_the_header(tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 async def test_a_full_disk_and_a_pipe_that_nobody_reads_stop_no_other_output(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtengine.daemon.sinks.file.CLOSING_TIMEOUT_S", 0.01)
+    monkeypatch.setattr("rtengine.daemon.outputs.sinks.file.CLOSING_TIMEOUT_S", 0.01)
     os.mkfifo(tmp_path / "pipe")
     pipe = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
     outputs = output("/dev/full") + output("pipe") + output("log.jsonl", format="json")

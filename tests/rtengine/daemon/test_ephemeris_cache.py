@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from receivers.files import open_recording
 from receivers.model.navigation import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from receivers.model.signals import System
-from rtengine.daemon.ephemeris_cache import CacheFile, Navigation, decode
+from rtengine.daemon.solver.ephemeris_cache import CacheFile, Navigation, decode
 from rtengine.engine import Engine
 from tests.support.ephemerides import glonass, kepler
 from tests.support.inputs import daemon_with

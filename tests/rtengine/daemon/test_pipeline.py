@@ -1,5 +1,5 @@
 from receivers.model.records import DecodeContext
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
 from tests.support.fake_solver import FakeSolver, base_bytes, rover_bytes
 from tests.support.solutions import solution
 

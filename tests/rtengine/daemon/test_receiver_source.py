@@ -8,7 +8,7 @@ import pytest
 from receivers.links import discovery, serial_port
 from receivers.links.serial_port import UsbDevice
 from receivers.ubx import setup
-from rtengine.daemon import receiver_source
+from rtengine.daemon.inputs import receiver_source
 from tests.support.fake_solver import FakeSolver, base_bytes
 from tests.support.inputs import NMEA, Device, daemon_with
 from tests.support.replay import until
@@ -126,8 +126,8 @@ async def test_commands_reach_a_mute_receiver_at_its_speed(start, tmp_path, capl
 
 async def test_the_load_is_shown_and_a_nearly_full_link_is_warned_of(tmp_path, caplog):
     from rtengine.daemon.input_settings import ReceiverSettings
-    from rtengine.daemon.pipeline import Origin
-    from rtengine.daemon.stream_state import StreamState
+    from rtengine.daemon.inputs.stream_state import StreamState
+    from rtengine.daemon.solver.pipeline import Origin
 
     port, state = serial_port.SerialPort("unused", 115_200), StreamState(Origin.ROVER, "unused")
     source = receiver_source.ReceiverSource(port, ReceiverSettings(port=port), state)

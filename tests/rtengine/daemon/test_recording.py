@@ -20,17 +20,17 @@ from ntrip.caster import Caster
 from receivers.model.records import InputError
 from rtengine.cli.main import app
 from rtengine.config import load_config
-from rtengine.daemon import pipeline
-from rtengine.daemon.ephemeris_cache import Navigation
 from rtengine.daemon.process import make_daemon
 from rtengine.daemon.recording import checkpoint, recorder, writer
 from rtengine.daemon.recording.format import SIGNATURE, ChunkReader, Kind, chunk
 from rtengine.daemon.recording.player import Player
+from rtengine.daemon.solver import pipeline
+from rtengine.daemon.solver.ephemeris_cache import Navigation
 from rtengine.engine import Engine
+from rtengine.precompile.warm_up import warm_up
 from rtengine.simulator.scenario import BASE, Scenario
 from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream
-from rtengine.simulator.warm_up import warm_up
 from tests.support.fake_solver import rover_bytes
 from tests.support.replay import LOGIN, SerialReceiver, own_port, until
 

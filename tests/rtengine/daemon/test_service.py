@@ -15,10 +15,11 @@ from ntrip.caster import Caster
 from receivers.links.tcp import TcpAddress
 from receivers.model.records import DecodeContext
 from rtengine.config import load_config
-from rtengine.daemon import pipeline, web
+from rtengine.daemon import web
 from rtengine.daemon.errors import DaemonError
+from rtengine.daemon.outputs.sinks import FileWriter, TcpListener
 from rtengine.daemon.service import Daemon
-from rtengine.daemon.sinks import FileWriter, TcpListener
+from rtengine.daemon.solver import pipeline
 from rtengine.solution import Reason, Status
 from tests.support.fake_solver import FakeSolver, base_bytes, rover_bytes
 from tests.support.replay import SerialReceiver, until

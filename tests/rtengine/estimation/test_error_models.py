@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from rtengine.estimation.levels import Levels
-from rtengine.estimation.states import FOREVER_S, Kind, States
-from rtengine.estimation.update import Rows, correct, innovate
-from rtengine.models.noise import fading_factor, variance_factor
+from rtengine.estimation.kalman.state import FOREVER_S, Kind, States
+from rtengine.estimation.kalman.update import Rows, correct, innovate
+from rtengine.estimation.kalman.variance_components import Levels
+from rtengine.estimation.measurements.weighting import fading_factor, variance_factor
 
 
 def measured(prior_variance):

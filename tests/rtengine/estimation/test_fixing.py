@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtengine.estimation.fixing import Conditioned, Fix, Fixer, Subject
-from rtengine.estimation.states import States
+from rtengine.estimation.ambiguity.partial_fixing import Conditioned, Fix, Fixer, Subject
+from rtengine.estimation.kalman.state import States
 from rtengine.solution import Reason
 
 COUNT = 14

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from rtengine.estimation.fixing import Fix
-from rtengine.estimation.holding import Resolver
+from rtengine.estimation.ambiguity.fix_and_hold import Resolver
+from rtengine.estimation.ambiguity.partial_fixing import Fix
 from rtengine.solution import EventKind
 from tests.rtengine.estimation.test_fixing import ALL, COUNT, float_solution, is_precise, is_right
 

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from rtengine.estimation.integer_search import decorrelate, failure_rates, search
+from rtengine.estimation.ambiguity.lambda_method import decorrelate, failure_rates, search
 
 
 def problem(seed, size):

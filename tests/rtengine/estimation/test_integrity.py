@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rtengine.engine import Engine
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Mode
 from rtengine.simulator.scenario import BASE, ROVER, Scenario
 from rtengine.simulator.simulation import Simulation

@@ -11,10 +11,10 @@ from pynmeagps import NMEAReader
 from benchmarks.moving_base import STERN, at_rest, errors_deg, vessel
 from receivers.model.records import DecodeContext
 from rtengine.config import ConfigError, load_config
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
 from rtengine.daemon.recording import checkpoint
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
 from rtengine.engine import Engine
-from rtengine.estimation.attitude import attitude_of
+from rtengine.estimation.modes.attitude import attitude_of
 from rtengine.outputs.json_lines import solution_to_dict
 from rtengine.outputs.nmea import NmeaEncoder
 from rtengine.settings import EngineSettings

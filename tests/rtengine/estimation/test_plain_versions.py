@@ -10,17 +10,18 @@ from receivers.model.epoch import Epoch
 from receivers.model.navigation import Ephemeris
 from receivers.model.records import DecodeContext
 from receivers.model.signals import L1_HZ, SATELLITES_A_SYSTEM, SPEED_OF_LIGHT_M_S, System
-from rtengine.estimation import rtk_errors as model
-from rtengine.estimation.base import Corrections
-from rtengine.estimation.design import CODE, PHASE, Design
-from rtengine.estimation.fixing import Conditioned
-from rtengine.estimation.links import single_differences
-from rtengine.estimation.residuals import Observer, Site
-from rtengine.estimation.states import FOREVER_S, Kind, Process, States, multipath
+from rtengine.estimation.ambiguity.partial_fixing import Conditioned
+from rtengine.estimation.corrections.base_station import Corrections
+from rtengine.estimation.error_models import rtk as model
+from rtengine.estimation.kalman.design import CODE, PHASE, Design
+from rtengine.estimation.kalman.state import FOREVER_S, Kind, Process, States, multipath
+from rtengine.estimation.measurements.model import Observer
+from rtengine.estimation.measurements.single_differences import single_differences
+from rtengine.geodesy.site import Site
 from rtengine.models.broadcast import BroadcastOrbits
+from rtengine.models.clock_wander import CLOCK_WANDER_M
 from rtengine.models.geometry import sight_lines
 from rtengine.models.ionosphere import slant_factor
-from rtengine.models.noise import CLOCK_WANDER_M
 from rtengine.models.troposphere import niell_mapping, zenith_delays_m
 from rtengine.settings import EngineSettings, Troposphere
 from rtengine.solution import Use

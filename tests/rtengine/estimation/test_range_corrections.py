@@ -16,9 +16,9 @@ from receivers.model.signals import System
 from receivers.model.station import StationPosition
 from receivers.model.time import SECOND_NS, from_calendar
 from receivers.stream import StreamDecoder
-from rtengine.cli.session import Inputs, Session
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
+from rtengine.batch.session import Inputs, Session
 from rtengine.daemon.recording import checkpoint
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
 from rtengine.engine import Engine
 from rtengine.settings import EngineSettings, Mode
 from rtengine.simulator.scenario import BASE, NO_NOISE, ROVER, Scenario

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from filterpy.kalman import update
 
-from rtengine.estimation.screening import screen
-from rtengine.estimation.snapshot import robust_fit
-from rtengine.estimation.states import FOREVER_S, Kind, States
-from rtengine.estimation.update import Rows, correct, innovate
+from rtengine.estimation.kalman.data_snooping import screen
+from rtengine.estimation.kalman.state import FOREVER_S, Kind, States
+from rtengine.estimation.kalman.update import Rows, correct, innovate
+from rtengine.estimation.measurements.least_squares import robust_fit
 
 
 def random_problem(seed, size=14, count=24):

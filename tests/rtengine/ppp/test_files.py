@@ -17,7 +17,7 @@ from receivers.model.time import SECOND_NS
 from receivers.products import tables
 from rtengine.cli.main import app
 from rtengine.engine import Engine
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Ionosphere, Mode
 from rtengine.solution import EventKind, Reason, Status
 from tests.support.products import REYKJAVIK_BLQ

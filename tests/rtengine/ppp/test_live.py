@@ -13,9 +13,9 @@ from receivers.model.product import SsrKind, SsrMessage
 from receivers.model.records import DecodeContext
 from receivers.model.time import SECOND_NS, from_calendar
 from receivers.stream import StreamDecoder
-from rtengine.cli.session import Inputs, Session
-from rtengine.daemon.pipeline import Arrival, Origin, Pipeline
+from rtengine.batch.session import Inputs, Session
 from rtengine.daemon.recording import checkpoint
+from rtengine.daemon.solver.pipeline import Arrival, Origin, Pipeline
 from rtengine.engine import Engine
 from rtengine.settings import EngineSettings, Mode
 from rtengine.simulator.products import ssr_messages, warm_up_precise
@@ -176,7 +176,7 @@ def test_the_warm_up_reaches_ppp():
 
 def test_a_run_without_products_loads_none_of_this():
     check = (
-        "import sys, rtengine.cli.session, receivers.rtcm3.decoder; rtengine.engine.Engine();"
+        "import sys, rtengine.batch.session, receivers.rtcm3.decoder; rtengine.engine.Engine();"
         "sys.exit(any(word in name for name in sys.modules"
         " for word in ('erfa', '.precise', '.ppp', 'products.tables')))"
     )

@@ -17,7 +17,7 @@ from receivers.model.records import DecodeContext
 from receivers.model.signals import SPEED_OF_LIGHT_M_S, parse_code, parse_satellite
 from receivers.model.time import SECOND_NS, from_calendar, from_utc
 from receivers.stream import StreamDecoder
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.models.antenna import Antennas
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.precise import tides

@@ -8,7 +8,7 @@ from receivers.files import open_recording
 from receivers.model.epoch import SLIP, Epoch
 from receivers.model.signals import parse_code
 from receivers.model.time import SECOND_NS, from_calendar
-from rtengine.cli.inventory import _Inventory
+from rtengine.batch.inventory import _Inventory
 from rtengine.reports.quality import Quality
 from rtengine.reports.sky import Sky
 from tests.support.reports import Page, run

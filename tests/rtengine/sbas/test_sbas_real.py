@@ -13,7 +13,7 @@ from receivers.files import open_recording
 from receivers.model.records import DecodeContext
 from receivers.model.sbas import SbasMessage
 from receivers.model.time import SECOND_NS, from_calendar, from_week
-from rtengine.cli.session import Inputs, Session
+from rtengine.batch.session import Inputs, Session
 from rtengine.geodesy.coordinates import enu_rotation
 from rtengine.models.ionosphere import slant_factor
 from rtengine.models.sbas.grid import pierce_point_deg

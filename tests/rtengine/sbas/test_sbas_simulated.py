@@ -14,8 +14,8 @@ from receivers.model.records import InputError
 from receivers.model.time import SECOND_NS, from_calendar
 from receivers.navdata.sbas import checked_message
 from receivers.sbas.contents import DO_NOT_USE, NOT_MONITORED, DoNotUse
-from rtengine.cli.correction_logs import read_ahead_but_sbas
-from rtengine.cli.session import Inputs, Session
+from rtengine.batch.correction_logs import read_ahead_but_sbas
+from rtengine.batch.session import Inputs, Session
 from rtengine.engine import Engine
 from rtengine.geodesy.coordinates import ecef_to_geodetic, enu_rotation
 from rtengine.models.sbas import service

@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from rtengine.simulator import compilation
+from rtengine.precompile import compilation
 
 
 def test_the_compiling_process_ends_with_the_one_that_waits_for_it():

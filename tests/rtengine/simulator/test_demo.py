@@ -14,9 +14,9 @@ import pytest
 from receivers.model.records import DecodeContext
 from receivers.model.time import to_week
 from receivers.stream import StreamDecoder
+from rtengine.demo.scoreboard import Scoreboard
+from rtengine.demo.script import BASE_COMPLETE_S, cues
 from rtengine.engine import Engine
-from rtengine.simulator.demo.scoreboard import Scoreboard
-from rtengine.simulator.demo.script import BASE_COMPLETE_S, cues
 from rtengine.simulator.tracks import GULF_OF_GDANSK
 from rtengine.solution import Status
 

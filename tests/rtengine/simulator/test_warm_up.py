@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from rtengine.simulator.warm_up import warm_up
+from rtengine.precompile.warm_up import warm_up
 from rtengine.solution import Status
 
 # In a process of its own, since other tests load kernels too.
@@ -15,7 +15,7 @@ from receivers.stream import StreamDecoder
 from rtengine.engine import Engine
 from rtengine.outputs.nmea import NmeaEncoder
 from rtengine.settings import EngineSettings
-from rtengine.simulator.warm_up import warm_up
+from rtengine.precompile.warm_up import warm_up
 
 def kernels():
     found = [found for found in gc.get_objects() if issubclass(type(found), Dispatcher)]

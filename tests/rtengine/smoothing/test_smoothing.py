@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from benchmarks.smooth import both_ways, figures, holds
 from receivers.model.epoch import SLIP, Epoch
-from rtengine.estimation.residuals import Site
+from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings
 from rtengine.simulator.scenario import BASE, ROVER, Scenario
 from rtengine.simulator.simulation import Simulation

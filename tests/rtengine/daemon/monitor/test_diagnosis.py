@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from ntrip.errors import Failure
-from rtengine.daemon.monitor import advice
-from rtengine.daemon.monitor.diagnosis import diagnose
+from rtengine.daemon.health import advice
+from rtengine.daemon.health.diagnosis import diagnose
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import EXPLANATIONS, Attitude, Reason, Status
 from tests.support.solutions import no_solution, solution

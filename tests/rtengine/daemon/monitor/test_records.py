@@ -4,10 +4,10 @@ import numpy as np
 
 from receivers.model.epoch import Epoch
 from receivers.model.signals import parse_code, parse_satellite
-from rtengine.daemon.monitor.history import History
-from rtengine.daemon.monitor.journal import EVENTS_A_KIND, Journal
-from rtengine.daemon.monitor.rates import StreamRates
-from rtengine.daemon.monitor.signals import compare_signals
+from rtengine.daemon.health.history import History
+from rtengine.daemon.health.journal import EVENTS_A_KIND, Journal
+from rtengine.daemon.health.rates import StreamRates
+from rtengine.daemon.health.signals import compare_signals
 from rtengine.solution import Event, EventKind, Status
 from tests.support.solutions import solution
 

@@ -15,7 +15,7 @@ from yarl import URL
 
 from ntrip.caster import Caster
 from receivers.model.station import StationEquipment
-from rtengine.daemon.pipeline import Origin
+from rtengine.daemon.solver.pipeline import Origin
 from rtengine.daemon.web.channel import Channel
 from rtengine.solution import Attitude, Event, EventKind, Reason, Status
 from tests.support.fake_solver import rover_bytes

@@ -1,0 +1,1 @@
+"""Work on recorded files: solving, converting and inspecting."""

@@ -1,0 +1,55 @@
+"""`rtengine convert`: a log to RINEX 3."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtengine.cli.errors import fail, printable, reporting, warn
+from rtengine.cli.options import DateOption, read_date
+
+_EARTH_RADIUS_M = 6.34e6, 6.40e6
+_LONGEST_ANTENNA_NAME = 20
+_HIGHEST_ANTENNA_M = 1000.0
+
+
+def convert(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A receiver's or a base's log, or RINEX.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="NAME", help="Writes NAME.obs and NAME.nav. Default: the log's name, here."),
+    ] = None,
+    day: DateOption = None,
+    hour: Annotated[
+        int | None, typer.Option(min=0, max=23, help="The hour of GPS time in which an RTCM 2 log starts.")
+    ] = None,
+    marker: Annotated[str | None, typer.Option(metavar="NAME", help="The marker's name.")] = None,
+    position: Annotated[
+        tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="The marker, in ECEF metres.")
+    ] = None,
+    antenna: Annotated[str | None, typer.Option(metavar="NAME", help="The antenna's IGS name.")] = None,
+    antenna_height: Annotated[
+        float | None, typer.Option(metavar="METRES", help="From the marker up to the antenna.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+) -> None:
+    """Write a log's observations and ephemerides as RINEX 3.04."""
+    start = read_date(day)
+    if hour is not None and start is None:
+        fail("--hour needs --date")
+    if position and not _EARTH_RADIUS_M[0] < math.hypot(*position) < _EARTH_RADIUS_M[1]:
+        fail("--position is not on the Earth: give X Y Z in ECEF metres, not latitude and longitude")
+    if antenna and len(antenna) > _LONGEST_ANTENNA_NAME:
+        fail(f"--antenna is longer than the {_LONGEST_ANTENNA_NAME} characters of an IGS name")
+    if antenna_height is not None and not abs(antenna_height) < _HIGHEST_ANTENNA_M:
+        fail(f"--antenna-height {antenna_height:g} is not a height in metres")
+    with reporting():
+        from rtengine.batch.conversion import convert_log, output_paths
+        from rtengine.batch.conversion_site import SiteOptions
+
+        site = SiteOptions(marker, position, antenna, antenna_height)
+        written, warnings = convert_log(log, output_paths(log, out, force), site, start, hour)
+        print(printable("\n".join(written)), flush=True)
+    for warning in warnings:
+        warn(warning)

@@ -1,0 +1,1 @@
+"""The receiver and the sources of corrections, kept open and watched."""

@@ -1,0 +1,1 @@
+"""Solutions on their way to displays and files."""

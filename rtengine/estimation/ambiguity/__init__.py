@@ -1,0 +1,1 @@
+"""Integer ambiguity resolution: LAMBDA, validation, partial fixing, and fix-and-hold."""

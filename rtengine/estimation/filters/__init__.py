@@ -1,0 +1,1 @@
+"""The two extended Kalman filters (EKF): one on codes, and one on carrier phases."""

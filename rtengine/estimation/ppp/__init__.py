@@ -1,1 +1,0 @@
-"""Precise point positioning, and the use of products in the other modes. Loaded with the first product."""
