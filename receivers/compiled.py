@@ -1,7 +1,7 @@
 """The one way in which a loop that will not vectorise is compiled."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
@@ -11,6 +11,9 @@ from receivers.kernel_cache import KernelCache
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
+# The plain NumPy function that each kernel must agree with. The tests hold every pair equal.
+DEFINITIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
+
 
 def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Compile on first call, cache on disk, and release the interpreter while running."""
@@ -18,6 +21,24 @@ def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         compiled._cache = KernelCache(function)
     return cast(Callable[_Parameters, _Result], compiled)
+
+
+def kernel_of(
+    definition: Callable[_Parameters, _Result],
+) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
+    """Marks a kernel that does in loops what `definition` says in NumPy. Read the definition."""
+
+    def compile_loops(loops: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+        compiled = kernel(loops)
+        DEFINITIONS[compiled] = definition
+        return compiled
+
+    return compile_loops
+
+
+def array_kernel(definition: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Plain NumPy, compiled as it stands to save the overhead of each call. It is slower to compile."""
+    return kernel_of(definition)(definition)
 
 
 def subkernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
