@@ -14,6 +14,8 @@ BEIDOU_LAG_NS = 14 * SECOND_NS
 GALILEO_FIRST_WEEK = 1024
 GLONASS_AHEAD_OF_UTC_NS = 3 * 3600 * SECOND_NS
 
+DATE_AND_TIME = "%Y-%m-%d %H:%M:%S"
+
 _ORIGIN = datetime(1980, 1, 6, tzinfo=UTC)
 
 # The months that began with one more second between GPS time and UTC (IERS Bulletin C).
@@ -36,6 +38,15 @@ _LEAPS_GPS_NS = [utc_ns + count * SECOND_NS for count, utc_ns in enumerate(_LEAP
 def to_calendar(time_ns: int) -> datetime:
     """The inverse of `from_calendar`, to the microsecond; no leap seconds are applied."""
     return _ORIGIN + timedelta(microseconds=(time_ns + 500) // 1000)
+
+
+def time_text(time_ns: int, pattern: str = DATE_AND_TIME) -> str:
+    """For people, and to the nearest second: receivers tag a whole second a few milliseconds off."""
+    return to_calendar((int(time_ns) + SECOND_NS // 2) // SECOND_NS * SECOND_NS).strftime(pattern)
+
+
+def span_text(first_ns: int, last_ns: int) -> str:
+    return f"{time_text(first_ns)} to {time_text(last_ns)}"
 
 
 def from_week(week: int, time_of_week_s: float) -> int:

@@ -9,13 +9,9 @@ import numpy as np
 from receivers.model.arrays import BoolArray, FloatArray, IntArray, Vector
 from receivers.model.product import Product
 from receivers.model.signals import system_of
-from receivers.model.time import to_calendar
+from receivers.model.time import span_text
 
 ALWAYS_NS = 0, 2**62
-
-
-def span_text(first_ns: int, last_ns: int) -> str:
-    return " to ".join(f"{to_calendar(int(time_ns)):%Y-%m-%d %H:%M:%S}" for time_ns in (first_ns, last_ns))
 
 
 def _by_system(satellites: list[int]) -> str:

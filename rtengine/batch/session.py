@@ -21,12 +21,12 @@ from receivers.model.ranges import RangeCorrections
 from receivers.model.records import DecodeContext, InputError, Record
 from receivers.model.sbas import SbasMessage
 from receivers.model.station import StationEquipment, StationPosition
-from receivers.model.time import SECOND_NS, WEEK_NS, from_calendar
+from receivers.model.time import SECOND_NS, WEEK_NS, from_calendar, time_text
 from receivers.rtcm2.logs import is_rtcm2, with_time_marks
 from rtengine.batch.correction_logs import SbasFile, read_ahead_but_sbas, with_ssr
 from rtengine.batch.feeding import Solver, StationRecord, solve_records
 from rtengine.batch.window import Window
-from rtengine.batch.wording import Span, doubts_about_date, troubles, when, why_no_epochs
+from rtengine.batch.wording import Span, doubts_about_date, troubles, why_no_epochs
 from rtengine.engine import Engine
 from rtengine.models.antenna import Antennas
 from rtengine.settings import EngineSettings, Mode
@@ -149,7 +149,7 @@ class Session:
             return "no epoch has a position" + "".join(causes)
         if self._base and self._needs_base() and not self._has_met(self._base):
             base = self._base.epochs
-            side = f"starts {when(base.first_ns)}" if base.first_ns > rover.last_ns else f"covers {base}"
+            side = f"starts {time_text(base.first_ns)}" if base.first_ns > rover.last_ns else f"covers {base}"
             return (
                 f"rover and base do not overlap in time: the rover covers {rover}, the base {side} "
                 "(GPS time); the positions are uncorrected"

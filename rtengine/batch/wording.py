@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from receivers.model.records import Tally
-from receivers.model.time import MILLISECOND_NS, to_calendar
+from receivers.model.time import span_text, to_calendar
 
 
 @dataclass(slots=True)
@@ -23,11 +23,7 @@ class Span:
         return self.first_ns - slack_ns <= other.last_ns and other.first_ns <= self.last_ns + slack_ns
 
     def __str__(self) -> str:
-        return f"{when(self.first_ns)} to {when(self.last_ns)}"
-
-
-def when(time_ns: int) -> str:
-    return f"{to_calendar(time_ns + 500 * MILLISECOND_NS):%Y-%m-%d %H:%M:%S}"
+        return span_text(self.first_ns, self.last_ns)
 
 
 def counted(counts: Counter[str]) -> str:

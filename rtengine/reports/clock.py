@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from receivers.model.arrays import FloatArray
-from receivers.model.time import SECOND_NS, from_utc, leap_seconds, to_calendar
+from receivers.model.time import DATE_AND_TIME, SECOND_NS, from_utc, leap_seconds, time_text
 from rtengine.reports.track import LAST_TIME_S
 
 
@@ -23,9 +23,9 @@ def _by_second(time_s: FloatArray, function: Callable[[int], int]) -> FloatArray
     return np.array([function(second * SECOND_NS) for second in seconds.tolist()], float)[place]
 
 
-def calendar_text(time_s: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
+def calendar_text(time_s: float, pattern: str = DATE_AND_TIME) -> str:
     """To the nearest second, in whatever scale the time is in."""
-    return to_calendar(round(time_s) * SECOND_NS).strftime(pattern)
+    return time_text(round(time_s) * SECOND_NS, pattern)
 
 
 def instant_text(time_s: float) -> str:
@@ -34,7 +34,8 @@ def instant_text(time_s: float) -> str:
     return calendar_text(second, "%H:%M:%S") + (f".{hundredths:02d}" if hundredths else "")
 
 
-def span_text(first_s: float, last_s: float, is_dated: bool = True) -> str:
+def brief_span_text(first_s: float, last_s: float, is_dated: bool = True) -> str:
+    """A day is named once, and not at all if the file states none."""
     (first_day, first), (last_day, last) = calendar_text(first_s).split(), calendar_text(last_s).split()
     if not is_dated:
         return f"{first} to {last}"

@@ -7,7 +7,7 @@ import numpy as np
 from receivers.model.signals import SYSTEM_LETTERS, satellite_name
 from rtengine.reports import charts
 from rtengine.reports.axes import axis_from_zero, time_axis
-from rtengine.reports.clock import calendar_text, duration_text, span_text
+from rtengine.reports.clock import brief_span_text, calendar_text, duration_text
 from rtengine.reports.markup import Html, card, folded, joined, legend, note, number_text, page, table, tiles
 from rtengine.reports.places import describe_point
 from rtengine.reports.planning import DOP_NAMES, Plan
@@ -50,7 +50,7 @@ def _place(plan: Plan) -> str:
 
 
 def _span(plan: Plan) -> str:
-    return f"{span_text(plan.utc_s[0], plan.utc_s[-1])} UTC, above {plan.request.mask_deg:g}°"
+    return f"{brief_span_text(plan.utc_s[0], plan.utc_s[-1])} UTC, above {plan.request.mask_deg:g}°"
 
 
 def _left_out(plan: Plan) -> str:

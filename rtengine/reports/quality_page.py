@@ -9,7 +9,7 @@ from receivers.model.arrays import FloatArray
 from receivers.model.signals import SYSTEM_LETTERS, System, code_name, satellite_name
 from rtengine.reports import charts
 from rtengine.reports.axes import Axis, axis_from_zero, linear_axis, time_axis
-from rtengine.reports.clock import duration_text, instant_text, span_text
+from rtengine.reports.clock import brief_span_text, duration_text, instant_text
 from rtengine.reports.markup import (
     Html,
     card,
@@ -54,7 +54,7 @@ def quality_page(
             "What the file holds", tag("div", tag("pre", *(f"{line}\n" for line in contents)), kind="scroll")
         ),
     ]
-    subtitle = f"{span_text(quality.first_s, quality.last_s, is_dated)} GPS time"
+    subtitle = f"{brief_span_text(quality.first_s, quality.last_s, is_dated)} GPS time"
     subtitle += f" · seen from {describe_point(quality.viewpoint.ecef_m, 4)}" if quality.viewpoint else ""
     return page("Raw data report", name, subtitle, warnings, *sections)
 

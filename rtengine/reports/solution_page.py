@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rtengine.reports.clock import duration_text, gps_to_utc_s, instant_text, span_text
+from rtengine.reports.clock import brief_span_text, duration_text, gps_to_utc_s, instant_text
 from rtengine.reports.markup import (
     MISSING,
     Html,
@@ -101,7 +101,7 @@ def warnings(analysis: Analysis) -> Iterator[str]:
 
 def _subtitle(analysis: Analysis) -> str:
     track = analysis.track
-    span = span_text(analysis.utc_s[0], analysis.utc_s[-1], track.findings.is_dated)
+    span = brief_span_text(analysis.utc_s[0], analysis.utc_s[-1], track.findings.is_dated)
     return f"{span} UTC · {count_text(len(track), 'epoch')} · {track.format}"
 
 

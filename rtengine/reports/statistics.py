@@ -9,7 +9,7 @@ import numpy as np
 from receivers.model.arrays import BoolArray, FloatArray
 from receivers.model.records import InputError
 from rtengine.reports import places
-from rtengine.reports.clock import gps_to_utc_s, span_text
+from rtengine.reports.clock import brief_span_text, gps_to_utc_s
 from rtengine.reports.track import FIXED, SIGMAS, STATUSES, Column, Track
 
 # A receiver's time tags stray from the whole second by some milliseconds.
@@ -158,8 +158,9 @@ def _truth_at(truth: Track, track: Track) -> FloatArray:
     between &= time_s <= known_s[-1]
     if not (same | between).any():
         raise InputError(
-            f"no epoch meets the truth in time: {track.name} covers {span_text(time_s[0], time_s[-1])}, "
-            f"{truth.name} covers {span_text(known_s[0], known_s[-1])} (GPS time)"
+            f"no epoch meets the truth in time: "
+            f"{track.name} covers {brief_span_text(time_s[0], time_s[-1])}, "
+            f"{truth.name} covers {brief_span_text(known_s[0], known_s[-1])} (GPS time)"
         )
     interpolated_m = np.array([np.interp(time_s, known_s, axis) for axis in known_m.T]).T
     return np.where(between[:, None], interpolated_m, np.where(same[:, None], known_m[nearest], np.nan))

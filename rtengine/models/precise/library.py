@@ -9,7 +9,7 @@ import numpy as np
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.product import Product, SsrMessage
 from receivers.model.signals import SATELLITE_COUNT, SATELLITES_A_SYSTEM, System
-from receivers.model.time import DAY_NS, SECOND_NS, to_calendar
+from receivers.model.time import DAY_NS, SECOND_NS, time_text
 from receivers.products.tables import (
     BiasTable,
     ClockTable,
@@ -204,7 +204,7 @@ class Library:
         return max(int(series.time_ns[0]) - self._time_ns, self._time_ns - int(series.time_ns[-1]), 0)
 
     def _now(self) -> str:
-        return f"{to_calendar(self._time_ns):%Y-%m-%d %H:%M:%S}"
+        return time_text(self._time_ns)
 
 
 def _listed(texts: list[str]) -> str:
