@@ -1,6 +1,5 @@
 """The work of `rtengine convert`. A header needs the whole log, so the records wait in temporary files."""
 
-import os
 import pickle
 import tempfile
 from collections import Counter, defaultdict, deque
@@ -24,6 +23,7 @@ from receivers.model.time import from_calendar
 from receivers.rinex.header_writer import Origin, navigation_header, observation_header
 from receivers.rinex.navigation_writer import ephemeris_text
 from receivers.rinex.observation_writer import EpochWriter, site_event
+from rtengine.atomic_file import write_whole
 from rtengine.batch.conversion_site import SiteHistory, SiteOptions
 from rtengine.batch.feeding import StationRecord
 from rtengine.batch.wording import Span, doubts_about_date, troubles, why_no_epochs
@@ -79,7 +79,7 @@ def convert_log(
             (outputs.navigation, navigation.span, "ephemerides", navigation.text(origin)),
         ):
             if span.count:
-                _write(path, text)
+                write_whole(path, (piece.encode("ascii") for piece in text))
                 written.append(f"{path}: {span.count} {kind}, {span} GPS time")
             else:
                 warnings.append(f"{log} holds no {kind}, so {path} was not written")
@@ -199,14 +199,3 @@ def _sort(records: Iterable[Record], observations: _Observations, navigation: _N
         else:
             left_out[type(record).__name__] += 1
     return left_out
-
-
-def _write(path: Path, text: Iterable[str]) -> None:
-    """A full disk or an interruption leaves no half of a file, and an older file as it was."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("w", encoding="ascii", newline="\n") as file:
-            file.writelines(text)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -1,6 +1,5 @@
 """What `report`, `inspect` and `plan` share: options that take a point, and the writing of their files."""
 
-import os
 import re
 from collections.abc import Collection, Iterable
 from itertools import takewhile
@@ -9,6 +8,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from rtengine.atomic_file import write_whole
 from rtengine.cli.errors import fail
 
 HTML_SUFFIXES = ".html", ".htm"
@@ -38,15 +38,8 @@ def check_output(out: Path, suffixes: Collection[str], inputs: Iterable[Path]) -
         fail(f"--out {out}: {'it is a folder' if out.is_dir() else 'its folder does not exist'}")
 
 
-def write_whole(out: Path, pieces: Iterable[str]) -> None:
-    """An earlier file is replaced only by a complete one."""
-    target = out.resolve()
-    partial = target.with_name(f".rtengine-{os.getpid()}.part")
+def write_output(out: Path, pieces: Iterable[str]) -> None:
     try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(pieces)
-        partial.replace(target)
+        write_whole(out.resolve(), (piece.encode() for piece in pieces))
     except OSError as error:
         fail(f"--out {out}: {error.strerror or error}")
-    finally:
-        partial.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ import typer
 
 from rtengine.cli.errors import fail, printable, reporting, warn
 from rtengine.cli.options import DateOption, read_date
-from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_whole
+from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_output
 
 
 def inspect(
@@ -35,7 +35,7 @@ def inspect(
 
             check_output(out, HTML_SUFFIXES, [file, *(nav or ())])
             lines, warnings, page = assess(file, start, nav or [], position)
-            write_whole(out, [page])
+            write_output(out, [page])
             for warning in warnings:
                 warn(warning)
             lines.append(f"wrote {out}")

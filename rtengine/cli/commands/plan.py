@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtengine.cli.errors import fail, printable, reporting, warn
-from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_whole
+from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_output
 
 if TYPE_CHECKING:
     from receivers.model.signals import System
@@ -59,7 +59,7 @@ def plan(
         warnings += steps.warnings
         if out:
             fine = make_plan(sky, request, start_s + np.linspace(0.0, span_s, _CHART_STEPS + 1))
-            write_whole(out, [plan_page(fine, steps, ", ".join(path.name for path in orbits), warnings)])
+            write_output(out, [plan_page(fine, steps, ", ".join(path.name for path in orbits), warnings)])
         for warning in warnings:
             warn(warning)
         print(printable("\n".join([*plan_lines(steps), *[f"wrote {out}"] * bool(out)])), flush=True)

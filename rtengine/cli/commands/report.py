@@ -8,7 +8,7 @@ import typer
 
 from rtengine.cli.errors import fail, printable, reporting, warn
 from rtengine.cli.options import read_date
-from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_whole
+from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_output
 
 if TYPE_CHECKING:
     from receivers.model.arrays import FloatArray
@@ -47,7 +47,7 @@ def report(
             export = EXPORTS.get(path.suffix.lower())
             if export and path.suffix.lower() != ".csv" and not analysis.track.is_valid.any():
                 fail(f"{solution}: no epoch has a valid position, so there is nothing for {path}")
-            write_whole(path, export(analysis.track) if export else [solution_page(analysis)])
+            write_output(path, export(analysis.track) if export else [solution_page(analysis)])
         for warning in warnings(analysis):
             warn(warning)
         print(printable("\n".join(lines + [f"wrote {path}" for path in out or ()])), flush=True)

@@ -1,8 +1,6 @@
 """A surveyed position, kept across restarts. The file is JSON with a `format_version`."""
 
-import itertools
 import math
-import os
 from pathlib import Path
 
 import msgspec
@@ -10,7 +8,9 @@ import msgspec
 from receivers.links.link import cause
 from receivers.model.arrays import Vector
 from receivers.text import wide_encoding
+from rtengine import atomic_file
 from rtengine.daemon.errors import DaemonError
+from rtengine.daemon.host.old_files import unused_old_name
 
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 1 << 16
@@ -47,8 +47,7 @@ def check_writable(path: Path) -> None:
     """Before a survey, not after it."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        _draft(path).touch()
-        _draft(path).unlink()
+        atomic_file.check_writable(path)
     except OSError as error:
         raise DaemonError(
             f"{path}: the surveyed position could not be kept here: {cause(error)};"
@@ -58,18 +57,9 @@ def check_writable(path: Path) -> None:
 
 def save(path: Path, surveyed: Surveyed) -> None:
     """The file that it replaces is set aside. Raises OSError."""
-    with _draft(path).open("wb") as file:
-        file.write(msgspec.json.format(msgspec.json.encode(surveyed)) + b"\n")
-        file.flush()
-        os.fsync(file.fileno())
     if path.exists():
-        names = (path.with_name(f"{path.name}.old{number or ''}") for number in itertools.count())
-        next(name for name in names if not name.exists()).write_bytes(path.read_bytes())
-    _draft(path).replace(path)
-
-
-def _draft(path: Path) -> Path:
-    return path.with_name(f".{path.name}.new")
+        atomic_file.write_whole(unused_old_name(path), [path.read_bytes()])
+    atomic_file.write_whole(path, [msgspec.json.format(msgspec.json.encode(surveyed)), b"\n"])
 
 
 def _unusable(path: Path, why: str) -> DaemonError:

@@ -5,13 +5,9 @@ the engine passes over those that have expired.
 """
 
 import asyncio
-import contextlib
-import itertools
 import logging
 import math
-import os
 import re
-import threading
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +18,8 @@ from receivers.links.link import cause
 from receivers.model.navigation import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from receivers.model.records import Record
 from receivers.model.signals import SATELLITE_COUNT
+from rtengine.atomic_file import write_whole
+from rtengine.daemon.host.old_files import unused_old_name
 from rtengine.models.ephemeris_quality import is_possible
 
 VERSION = 1
@@ -162,20 +160,6 @@ class CacheFile:
         path = self._path.resolve()
         if not could_be_cache(path):
             # Ours with a damaged start cannot be told from a stranger's, so it is set aside, not lost.
-            path.rename(_unused_name(path))
+            path.rename(unused_old_name(path))
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{path.name}.{threading.get_native_id()}")
-        try:
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-
-
-def _unused_name(path: Path) -> Path:
-    names = (path.with_name(f"{path.name}.old{number or ''}") for number in itertools.count())
-    return next(name for name in names if not name.exists())
+        write_whole(path, [data])
