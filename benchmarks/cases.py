@@ -19,7 +19,6 @@ from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import Solution
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _SAME_EPOCH_NS = 30_000_000
 
 

@@ -20,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.recordings import DATA, require_recordings
 from receivers.model.epoch import Epoch
 from receivers.model.records import DecodeContext
 from receivers.model.station import StationPosition
@@ -27,7 +28,6 @@ from receivers.rtcm3.encoder import MsmEncoder, encode_station
 from receivers.stream import StreamDecoder
 from tests.support.replay import DAY_S, LOGIN, MOUNT, Rig, first_time_of_day_s, load_pair, own_port, until
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 RECOVERY_LIMIT_S = 15.0
 GIVE_UP_S = 90.0
 # Of wall time between faults: a connection must last this long to count as having worked.
@@ -311,4 +311,5 @@ def main():
 
 
 if __name__ == "__main__":
+    require_recordings()
     sys.exit(main())

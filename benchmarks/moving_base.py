@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.cases import DATA, load_case
+from benchmarks.cases import load_case
+from benchmarks.recordings import DATA, require_recordings
 from receivers.model.station import StationPosition
 from rtengine.engine import Engine
 from rtengine.geodesy.site import Site
@@ -86,4 +87,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    require_recordings()
     sys.exit(main())

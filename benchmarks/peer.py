@@ -10,7 +10,8 @@ import hatanaka
 import numpy as np
 from pyrtcm import RTCMReader, crc2bytes
 
-from benchmarks.cases import DATA, inputs_of
+from benchmarks.cases import inputs_of
+from benchmarks.recordings import DATA
 from receivers import survey
 
 # It fixes all its ambiguities or none, so GLONASS and low satellites are kept out of the search.

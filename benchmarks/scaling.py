@@ -10,7 +10,7 @@ from typing import Any
 
 import hatanaka
 
-from benchmarks.cases import DATA
+from benchmarks.recordings import DATA, require_recordings
 from benchmarks.speed import loaded_s, our_arguments
 
 # The peak that `wait4` reports would count this process's memory too.
@@ -47,4 +47,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_recordings()
     main()

@@ -11,11 +11,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from benchmarks.cases import DATA
+from benchmarks.recordings import DATA, SCORER, is_left_out
 
 
 def load_scorer() -> ModuleType:
-    specification = importlib.util.spec_from_file_location("score", DATA.parent / "tools" / "score.py")
+    specification = importlib.util.spec_from_file_location("score", SCORER)
     scorer = sys.modules["score"] = importlib.util.module_from_spec(specification)
     specification.loader.exec_module(scorer)
     return scorer
@@ -30,8 +30,10 @@ def shortfalls(
 
 
 def main() -> int:
+    if is_left_out("the score", SCORER):
+        return 0
     scorer = load_scorer()
-    known = scorer.load_cases(scorer.CASES)
+    known = scorer.load_cases(DATA / "cases.toml")
     cases = {
         name: case for name, case in known.items() if not sys.argv[1:] or {name, case["mode"]} & set(sys.argv)
     }

@@ -8,12 +8,12 @@ import math
 import sys
 import tomllib
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import DATA, Case, load_case
+from benchmarks.cases import Case, load_case
+from benchmarks.recordings import DATA, require_recordings
 from rtengine.smoothing.smoother import Smoother
 from rtengine.solution import Solution, Status
 
@@ -68,15 +68,14 @@ def holds(forward: Figures, smoothed: Figures) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="default: every RTK and PPP case")
-    parser.add_argument("--data", type=Path, default=DATA)
     options = parser.parse_args()
-    cases = tomllib.loads((options.data / "cases.toml").read_text())
+    cases = tomllib.loads((DATA / "cases.toml").read_text())
     names = options.names or [name for name, case in cases.items() if case["mode"] in ("rtk", "ppp")]
     print("| Case | Epochs | Good fixes | Wrong fixes | Horizontal 95 %, mm | Within 2 sigma, % | Misled |")
     print("|---" * 7 + "|")
     short = []
     for name in names:
-        case = load_case(options.data, name)
+        case = load_case(DATA, name)
         one, two = (figures(case, solutions) for solutions in both_ways(case))
         print(
             f"| {name} | {two.epochs} | {one.good} → {two.good} | {one.wrong} → {two.wrong} "
@@ -90,4 +89,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    require_recordings()
     sys.exit(main())

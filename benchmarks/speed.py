@@ -19,7 +19,8 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks import peer
-from benchmarks.cases import DATA, inputs_of
+from benchmarks.cases import inputs_of
+from benchmarks.recordings import DATA
 from rtengine import engine
 from rtengine.cli import solve_output
 from rtengine.cli.main import app

@@ -14,7 +14,8 @@ from multiprocessing import Pool
 import numpy as np
 
 from benchmarks import faults_in_data as faults
-from benchmarks.cases import DATA, Case, Fed, load_case
+from benchmarks.cases import Case, Fed, load_case
+from benchmarks.recordings import DATA, require_recordings
 from receivers.model.arrays import FloatArray
 from receivers.model.epoch import Epoch
 from receivers.model.time import SECOND_NS
@@ -166,4 +167,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    require_recordings()
     sys.exit(main())

@@ -1,16 +1,19 @@
-"""How the suite runs. A missing recording or outside tool skips a test, except in CI, where it fails it."""
+"""How the suite runs.
+
+Without the folder of recordings, the tests that read it are left out; with it, a missing file is a failure.
+A missing outside tool skips a test, except in CI, where it fails it.
+"""
 
 import gc
 import os
 import shutil
-from pathlib import Path
+from collections import Counter
 
 import pytest
 from hypothesis import settings
 
 import rtengine  # noqa: F401  (limits BLAS to one thread before NumPy loads)
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from benchmarks.recordings import ABSENT, DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -59,6 +62,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_terminal_summary(terminalreporter):
+    reasons = Counter(report.longrepr[-1] for report in terminalreporter.stats.get("skipped", ()))
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"left out: {count} of the tests: {reason.removeprefix('Skipped: ')}")
+
+
 def missing(what):
     if os.environ.get("CI"):
         pytest.fail(f"{what} is missing")
@@ -68,9 +77,9 @@ def missing(what):
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings."""
-    if not (SHARED / "data").is_dir():
-        missing("../shared/data")
-    return SHARED / "data"
+    if not DATA.is_dir():
+        pytest.skip(ABSENT)
+    return DATA
 
 
 @pytest.fixture(scope="session")
