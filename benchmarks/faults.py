@@ -1,4 +1,4 @@
-"""Faults, one after another, against the real process on a real recording. docs/faults.md has the method.
+"""Faults, one after another, against the real process on a real recording. docs/results.md has the method.
 
 python -m benchmarks.faults [--case galway-static] [--outage 30] [--speed 1] [FAULT...]
 """

@@ -1,4 +1,4 @@
-"""CPU time of `rtengine solve` and Debian's rnx2rtkp, in turn on one core, for docs/performance.md."""
+"""CPU time of `rtengine solve` and Debian's rnx2rtkp, in turn on one core, for docs/results.md."""
 
 import argparse
 import contextlib

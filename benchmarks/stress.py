@@ -1,4 +1,4 @@
-"""Cold starts, added faults and added motion on the real RTK recordings, as tables for docs/accuracy.md.
+"""Cold starts, added faults and added motion on the real RTK recordings, as tables for docs/results.md.
 
 Exits 1 if a wrong fix lies outside its protection level, or added motion costs over 2 points of fixes.
 """

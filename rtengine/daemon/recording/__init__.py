@@ -1,1 +1,1 @@
-"""Both streams as the solver met them, and their replay. docs/recording.md describes the format."""
+"""Both streams as the solver met them, and their replay. docs/operation.md describes the format."""

@@ -33,7 +33,7 @@ def test_a_preset_needs_only_a_login_and_sets_the_frame(load, name):
         "SECRET",
         "PL-ETRF2000",
     )
-    assert f"`{name}` | {endpoint.port} | `{endpoint.mount}`" in (DOCS / "asg-eupos.md").read_text()
+    assert f"`{name}` | {endpoint.port} | `{endpoint.mount}`" in (DOCS / "start.md").read_text()
 
 
 def test_the_nearest_station_preset_is_in_the_real_table(data):
@@ -78,7 +78,7 @@ def test_by_default_only_a_real_receiver_has_a_cache(load, tmp_path, monkeypatch
     assert cache != load('[receiver]\nport = "/dev/other"').daemon.receiver.ephemeris_cache
 
 
-@pytest.mark.parametrize("page", ["asg-eupos.md", "corrections.md", "receiver-setup.md"])
+@pytest.mark.parametrize("page", ["start.md", "corrections.md"])
 def test_the_examples_in_the_manual_load(load, tmp_path, monkeypatch, page):
     monkeypatch.setenv("NTRIP_PASSWORD", "x")
     (tmp_path / "password.txt").write_text("x")

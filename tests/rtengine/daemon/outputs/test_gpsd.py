@@ -1,4 +1,4 @@
-"""Debian's gpsd reads the real daemon, as docs/displays.md sets it up."""
+"""Debian's gpsd reads the real daemon, as docs/outputs.md sets it up."""
 
 import asyncio
 import contextlib
