@@ -51,10 +51,3 @@ def heights(ellipsoidal_m: float, separation_m: float | None, decimals: int) -> 
     known = separation_m is not None and math.isfinite(separation_m)
     separation_m = round(separation_m, decimals) if separation_m is not None and known else 0.0
     return number(ellipsoidal_m - separation_m, decimals), number(separation_m, decimals)
-
-
-def error_ellipse(east_m2: float, north_m2: float, cross_m2: float) -> tuple[float, float, float]:
-    """The semi-axes at one sigma, and the bearing of the major one in degrees."""
-    mean_m2, spread_m2 = (east_m2 + north_m2) / 2, math.hypot((north_m2 - east_m2) / 2, cross_m2)
-    major_deg = math.degrees(math.atan2(2 * cross_m2, north_m2 - east_m2)) / 2
-    return math.sqrt(max(mean_m2 + spread_m2, 0.0)), math.sqrt(max(mean_m2 - spread_m2, 0.0)), major_deg

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from rtengine.geodesy.ellipse import error_ellipse
 from rtengine.outputs import nmea_fields as fields
 from rtengine.outputs.nmea_fields import number
 from rtengine.outputs.nmea_sky import GSA_SLOTS, NMEA_SATELLITES, gsa_bodies, gsv_bodies, used_numbers
@@ -159,9 +160,10 @@ class Sentences:
         """The first figure, the RMS of the ranges, stays empty: codes and phases have no common one."""
         covariance_m2, ellipse = self._solution.covariance_enu_m2, ",,"
         if self._place and covariance_m2 is not None:
-            (east_m2, cross_m2, _), (_, north_m2, _), _ = covariance_m2.tolist()
-            major_m, minor_m, major_deg = fields.error_ellipse(east_m2, north_m2, cross_m2)
-            ellipse = f"{_sigma(major_m)},{_sigma(minor_m)},{fields.bearing(major_deg, 1, 180.0)}"
+            major_m, minor_m, azimuth_rad = error_ellipse(covariance_m2)
+            ellipse = (
+                f"{_sigma(major_m)},{_sigma(minor_m)},{fields.bearing(math.degrees(azimuth_rad), 1, 180.0)}"
+            )
         return [f"{self._talker}GST,{self._time},,{ellipse},{self._sigmas()}"]
 
     def gbs(self) -> list[str]:

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import time
-from math import atan2, degrees, hypot, sqrt
+from math import degrees
 from typing import Any, Protocol
 
 from rtengine.daemon.health.monitor import Monitor
 from rtengine.daemon.health.solution_state import SolutionState
 from rtengine.daemon.web.channel import Channel
+from rtengine.geodesy.ellipse import error_ellipse
 from rtengine.outputs.json_lines import solution_to_dict
 from rtengine.solution import Solution
 
@@ -101,17 +102,16 @@ class Feeds:
 
 
 def _for_page(solution: Solution, sky: bool) -> dict[str, Any]:
-    return solution_to_dict(solution, sky=sky) | {"ellipse": error_ellipse(solution)}
+    return solution_to_dict(solution, sky=sky) | {"ellipse": ellipse_95(solution)}
 
 
-def error_ellipse(solution: Solution) -> dict[str, float] | None:
+def ellipse_95(solution: Solution) -> dict[str, float] | None:
     """The semi-axes of the 95 % ellipse, and the bearing of the longer one."""
     if solution.covariance_enu_m2 is None:
         return None
-    (east, both), (_, north) = solution.covariance_enu_m2[:2, :2].tolist()
-    mean, spread = (east + north) / 2, hypot((east - north) / 2, both)
+    major_m, minor_m, azimuth_rad = error_ellipse(solution.covariance_enu_m2)
     return {
-        "major_m": _SIGMAS_FOR_95_PERCENT * sqrt(max(mean + spread, 0.0)),
-        "minor_m": _SIGMAS_FOR_95_PERCENT * sqrt(max(mean - spread, 0.0)),
-        "bearing_deg": degrees(atan2(2 * both, north - east)) / 2 % 180,
+        "major_m": _SIGMAS_FOR_95_PERCENT * major_m,
+        "minor_m": _SIGMAS_FOR_95_PERCENT * minor_m,
+        "bearing_deg": degrees(azimuth_rad) % 180,
     }

@@ -195,7 +195,7 @@ def test_the_ellipse_agrees_with_an_eigendecomposition():
         values, vectors = np.linalg.eigh(covariance[:2, :2])
         minor_m, major_m = np.sqrt(-2 * np.log(0.05) * values)
         bearing_deg = np.degrees(np.arctan2(*vectors[:, 1])) % 180
-        assert feeds.error_ellipse(solution(covariance_enu_m2=covariance)) == pytest.approx(
+        assert feeds.ellipse_95(solution(covariance_enu_m2=covariance)) == pytest.approx(
             {"major_m": major_m, "minor_m": minor_m, "bearing_deg": bearing_deg}, rel=1e-4
         )
 
