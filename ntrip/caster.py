@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Literal, Self
 
+from ntrip.gga import states_a_position
 from ntrip.sourcetable import Stream, format_source_table
 from ntrip.wire import HEADER_LIMIT_BYTES, chunk, parse_headers
 
@@ -167,7 +168,7 @@ class Caster:
         self._listeners.add(listener)
         try:
             while line := await reader.readline():
-                if _states_a_position(line):
+                if states_a_position(line):
                     self.positions.append(line)
                     listener.mute = False
         finally:
@@ -178,8 +179,3 @@ def _head(version: int, status: HTTPStatus, *headers: str) -> bytes:
     common = ["Ntrip-Version: Ntrip/2.0", "Connection: close"] if version == 2 else []
     lines = [f"HTTP/1.{version - 1} {status.value} {status.phrase}", *common, *headers]
     return ("\r\n".join(lines) + "\r\n\r\n").encode()
-
-
-def _states_a_position(line: bytes) -> bool:
-    fields = line.split(b",")
-    return len(fields) > 6 and fields[0].endswith(b"GGA") and bool(fields[2]) and fields[6] != b"0"

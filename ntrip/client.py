@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from ntrip.endpoint import Endpoint
 from ntrip.errors import Failure, NtripError
-from ntrip.protocol import Reply, request, uploadable
+from ntrip.gga import uploadable
+from ntrip.protocol import Reply, request
 from ntrip.sourcetable import Stream, close_names
 
 READ_BYTES = 16 * 1024

@@ -11,7 +11,6 @@ from ntrip.sourcetable import END, Stream, parse_source_table
 from ntrip.wire import HEADER_LIMIT_BYTES, parse_headers, printable
 
 TABLE_LIMIT_BYTES = 8 << 20
-GGA_LIMIT_BYTES = 82
 # Casters that also serve browsers tell a client by this first word.
 USER_AGENT = "NTRIP rtengine/1"
 
@@ -32,16 +31,6 @@ def request(endpoint: Endpoint, version: int) -> bytes:
         token = base64.b64encode(f"{endpoint.user}:{endpoint.password}".encode()).decode()
         lines.append(f"Authorization: Basic {token}")
     return ("\r\n".join(lines) + "\r\n\r\n").encode()
-
-
-def uploadable(gga: bytes) -> bytes | None:
-    """The sentence as a caster wants it, or None where it has no position: some answer that with 401."""
-    line = gga.strip()
-    fields = line.split(b",")
-    if len(line) + 2 > GGA_LIMIT_BYTES or len(line.splitlines()) != 1 or not fields[0].endswith(b"GGA"):
-        raise ValueError(f"not one GGA sentence of at most {GGA_LIMIT_BYTES} characters")
-    has_position = len(fields) > 6 and fields[2] and fields[4] and fields[6] not in (b"", b"0")
-    return line + b"\r\n" if has_position else None
 
 
 class Reply:

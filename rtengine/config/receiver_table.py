@@ -1,14 +1,14 @@
 """[receiver]: where the rover's data come from, and how it is set up."""
 
-import functools
 import hashlib
 import ipaddress
-import operator
 import os
 import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+from pynmeagps import calc_checksum
 
 from receivers.links.discovery import AnyPort
 from receivers.links.log_file import LogFile
@@ -103,7 +103,7 @@ def _command(line: str, number: int) -> bytes:
             raise ValueError(f'command {number} should be pairs of digits, as in "hex: B5 62"') from None
     if line.startswith("$") and not re.search(r"\*[0-9A-Fa-f]{2}$", line):
         line = line.removesuffix("*")
-        line += f"*{functools.reduce(operator.xor, line[1:].encode(), 0):02X}"
+        line += f"*{calc_checksum(line[1:])}"
     return line.encode() + b"\r\n"
 
 

@@ -80,8 +80,14 @@ def gga_for_caster(solution: Solution) -> bytes | None:
 
     A position beyond the alert limit still tells a caster where the rover is, and needs corrections most.
     """
+    from pynmeagps import GET, NMEAMessage
+
     sentences = Sentences(replace(solution, valid=True), "GP", Profile.STRICT)
-    return _text(sentences, [Sentences.gga]) if sentences.has_position else None
+    if not sentences.has_position:
+        return None
+    # The fields go in as text: from numbers, the library can write 54° 59.999999' as 5460.00000.
+    _, *fields = sentences.gga()[0].split(",")
+    return bytes(NMEAMessage("GP", "GGA", GET, payload=fields).serialize())
 
 
 def _writer(name: str) -> Callable[[Sentences], list[str]]:

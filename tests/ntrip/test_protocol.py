@@ -10,7 +10,7 @@ from pyrtcm import RTCMReader
 from ntrip.backoff import Backoff
 from ntrip.endpoint import Endpoint, parse_url
 from ntrip.errors import Failure, NtripError
-from ntrip.protocol import Reply, request, uploadable
+from ntrip.protocol import Reply, request
 from ntrip.sourcetable import Stream, close_names, format_source_table, parse_source_table
 from ntrip.wire import chunk
 
@@ -118,12 +118,6 @@ def test_requests_state_their_version_and_take_no_extra_lines():
     assert request(endpoint, 1).startswith(b"GET /A%20B%0D%0AX:%20y HTTP/1.0\r\nHost: [::1]:2101\r\n")
     assert b"Ntrip-Version" not in request(endpoint, 1)
     assert b"\r\nNtrip-Version: Ntrip/2.0\r\n" in request(endpoint, 2)
-
-
-def test_only_a_short_gga_with_a_position_is_uploaded():
-    assert uploadable(b"$GPGGA,120000.00,,,,,0,00,,,M,,M,,*4B") is None
-    with pytest.raises(ValueError, match="82"):
-        uploadable(b"$GPGGA,120000.00,5424.0,N,01840.0,E,1" + b"0" * 50)
 
 
 def test_real_source_tables(data):

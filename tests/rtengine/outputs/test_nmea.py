@@ -189,6 +189,14 @@ def test_the_caster_gets_a_short_gga_and_only_with_a_position():
 
 
 @pytest.mark.parametrize(
+    "newest",
+    [solution(), solution(54.99999999, -0.00001, -400.0), solution(status=Status.SPP, correction_age_s=None)],
+)
+def test_the_casters_gga_is_that_of_the_strict_profile(newest):
+    assert gga_for_caster(newest) == NmeaEncoder(["GGA"], profile=Profile.STRICT).encode(newest)
+
+
+@pytest.mark.parametrize(
     ("options", "words"),
     [
         ({"sentences": ["GGX"]}, "GGX.*GGA"),
