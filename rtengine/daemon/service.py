@@ -12,6 +12,7 @@ from receivers.model.records import DecodeContext
 from receivers.model.time import SECOND_NS
 from rtengine.daemon import web
 from rtengine.daemon.errors import DaemonError
+from rtengine.daemon.health.diagnosis import Evidence
 from rtengine.daemon.health.monitor import Monitor
 from rtengine.daemon.health.solution_state import SolutionState
 from rtengine.daemon.host import systemd
@@ -50,6 +51,7 @@ class Daemon:
         self.solutions = SolutionState()
         self.web_url: str | None = None
         self._settings = settings
+        self._engine_settings = engine_settings or EngineSettings()
         self._is_live = settings.receiver.is_live
         self._pipeline = Pipeline(solver, context, may_drop=self._is_live)
         self._inbox: asyncio.Queue[Arrival] = asyncio.Queue(
@@ -63,9 +65,7 @@ class Daemon:
         self._pace = _Pace(settings.receiver.speed)
         self._started_s = time.monotonic()
         rover, base = self._pipeline.latest[Origin.ROVER], self._pipeline.latest[Origin.BASE]
-        self.monitor = Monitor(
-            self.solutions, rover, base, settings.receiver.silence_s, engine_settings or EngineSettings()
-        )
+        self.monitor = Monitor(self.solutions, rover, base, settings.receiver.silence_s)
 
     async def run(self) -> None:
         """Run until cancelled, or to the end of a log file."""
@@ -93,7 +93,18 @@ class Daemon:
         return self.solutions.current(self._settings.receiver.silence_s)
 
     def status(self) -> dict[str, Any]:
-        return self.monitor.explain(self._facts())
+        return self.monitor.explain(self._facts(), self.evidence())
+
+    def evidence(self) -> Evidence:
+        return Evidence(
+            receiver=self._inputs.rover.status(),
+            corrections=self._inputs.base.status() if self._inputs.base else None,
+            solution=self.current_solution(),
+            engine=self._engine_settings,
+            waiting_epochs=self._pipeline.waiting_epochs,
+            solution_age_s=self.solutions.age_s,
+            latency_s=self.solutions.latency_s,
+        )
 
     def _facts(self) -> dict[str, Any]:
         return {

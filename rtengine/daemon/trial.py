@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from receivers.model.records import DecodeContext
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.health.findings import Evidence, Finding, of_corrections, of_receiver
+from rtengine.daemon.health.diagnosis import Evidence
+from rtengine.daemon.health.findings import Finding, is_complete, of_corrections, of_receiver
 from rtengine.daemon.input_settings import CorrectionSettings
 from rtengine.daemon.service import Daemon
 from rtengine.daemon.settings import DaemonSettings, WebSettings
@@ -29,7 +30,8 @@ async def try_inputs(settings: DaemonSettings, engine: Engine, wait_s: float) ->
         evidence = await _try(settings, replace(source, fallbacks=()), engine, context, wait_s)
         findings += of_receiver(evidence) if number == 1 else []
         suffix = f" {number}" if settings.corrections.fallbacks else ""
-        findings += [each._replace(subject=each.subject + suffix) for each in of_corrections(evidence)]
+        own = of_corrections(evidence, is_nearest=bool(source.nearest))
+        findings += [each._replace(subject=each.subject + suffix) for each in own]
     return findings
 
 
@@ -41,15 +43,14 @@ async def _try(
     wait_s: float,
 ) -> Evidence:
     bare = DaemonSettings(receiver=settings.receiver, corrections=source, web=WebSettings(enabled=False))
-    daemon, deadline_s = Daemon(bare, engine, context), time.monotonic() + wait_s
+    daemon = Daemon(bare, engine, context, engine_settings=engine.settings)
+    deadline_s = time.monotonic() + wait_s
     running = asyncio.create_task(daemon.run())
     try:
         while True:
             await asyncio.wait([running], timeout=_LOOK_INTERVAL_S)
-            status = daemon.status()
-            streams = status["receiver"], status["corrections"]
-            evidence = Evidence(*streams, daemon.current_solution(), source, engine.settings)
-            if running.done() or time.monotonic() > deadline_s or evidence.is_complete:
+            evidence = daemon.evidence()
+            if running.done() or time.monotonic() > deadline_s or is_complete(evidence):
                 return evidence
     finally:
         running.cancel()

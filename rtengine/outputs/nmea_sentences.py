@@ -161,9 +161,8 @@ class Sentences:
         covariance_m2, ellipse = self._solution.covariance_enu_m2, ",,"
         if self._place and covariance_m2 is not None:
             major_m, minor_m, azimuth_rad = error_ellipse(covariance_m2)
-            ellipse = (
-                f"{_sigma(major_m)},{_sigma(minor_m)},{fields.bearing(math.degrees(azimuth_rad), 1, 180.0)}"
-            )
+            bearing = fields.bearing(math.degrees(azimuth_rad), 1, 180.0)
+            ellipse = f"{_sigma(major_m)},{_sigma(minor_m)},{bearing}"
         return [f"{self._talker}GST,{self._time},,{ellipse},{self._sigmas()}"]
 
     def gbs(self) -> list[str]:

@@ -3,14 +3,14 @@
 import time
 from typing import Any
 
-from rtengine.daemon.health.diagnosis import diagnose
+from rtengine.daemon.health.chain import describe_chain
+from rtengine.daemon.health.diagnosis import Evidence
 from rtengine.daemon.health.history import History
 from rtengine.daemon.health.journal import Journal
 from rtengine.daemon.health.rates import StreamRates
 from rtengine.daemon.health.signals import compare_signals
 from rtengine.daemon.health.solution_state import SolutionState
 from rtengine.daemon.solver.latest import Latest
-from rtengine.settings import EngineSettings
 from rtengine.solution import Solution
 
 # A base that sends every 30 s is slow, but still there.
@@ -18,30 +18,26 @@ BASE_SHOWN_S = 35.0
 
 
 class Monitor:
-    def __init__(
-        self, solutions: SolutionState, rover: Latest, base: Latest, silence_s: float, engine: EngineSettings
-    ) -> None:
+    def __init__(self, solutions: SolutionState, rover: Latest, base: Latest, silence_s: float) -> None:
         self.history = History()
         self.journal = Journal()
         self._solutions = solutions
         self._latest = {"receiver": rover, "corrections": base}
         self._rates = {name: StreamRates() for name in self._latest}
         self._silence_s = silence_s
-        self._engine = engine
         self._started_s = time.monotonic()
         solutions.listeners.append(self._note)
 
     def fresh_solution(self) -> Solution | None:
         return self._solutions.current(self._silence_s)
 
-    def explain(self, status: dict[str, Any]) -> dict[str, Any]:
+    def explain(self, status: dict[str, Any], evidence: Evidence) -> dict[str, Any]:
         """Add the diagnosis to the daemon's status, and rates and equipment to its streams."""
         for name, latest in self._latest.items():
             if status[name]:
                 equipment = {"antenna": latest.equipment.antenna, "receiver": latest.equipment.receiver}
                 status[name] |= {**self._rates[name].newest, "equipment": equipment}
-        solution = self.fresh_solution()
-        return {**status, "stale": solution is None, "diagnosis": diagnose(status, solution, self._engine)}
+        return {**status, "stale": evidence.solution is None, "diagnosis": describe_chain(evidence)}
 
     def close_second(self, status: dict[str, Any]) -> None:
         uptime_s = self._uptime_s()

@@ -29,6 +29,14 @@ class SolutionState:
         self._drops_said = 0
         self._drops_said_s = -DROP_WARNING_INTERVAL_S
 
+    @property
+    def age_s(self) -> float | None:
+        return round(time.monotonic() - self._newest_s, 3) if self._newest else None
+
+    @property
+    def latency_s(self) -> float | None:
+        return round(self._latency_s, 6) if self._newest else None
+
     def publish(self, solution: Solution, arrived_s: float) -> None:
         self._newest = solution
         self._is_withdrawn = False
@@ -57,15 +65,14 @@ class SolutionState:
 
     def describe(self, oldest_s: float) -> dict[str, Any]:
         solution = self.current(oldest_s)
-        ever = self._newest is not None
-        lack = Reason.RECEIVER_SILENT if ever else Reason.NO_OBSERVATIONS
+        lack = Reason.RECEIVER_SILENT if self._newest else Reason.NO_OBSERVATIONS
         reason = solution.reason if solution else lack
         return {
             "status": solution.status if solution else Status.NONE,
             "reason": reason,
             "explanation": EXPLANATIONS[reason] if reason else None,
-            "solution_age_s": round(time.monotonic() - self._newest_s, 3) if ever else None,
-            "latency_s": round(self._latency_s, 6) if ever else None,
+            "solution_age_s": self.age_s,
+            "latency_s": self.latency_s,
         }
 
     def _tell(self, listeners: list[Callable[[Solution], None]], solution: Solution) -> None:

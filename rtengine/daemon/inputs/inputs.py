@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from dataclasses import fields
 from typing import Any
 
 from ntrip.endpoint import Endpoint
@@ -23,6 +24,7 @@ from rtengine.solution import Solution
 GGA_REFRESH_S = 0.5
 # The messages that tell a network's stream from a single station's.
 _NETWORK_MESSAGES = {"mac": (1014, 1015, 1016, 1017, 1037, 1038, 1039), "fkp": (1034, 1035)}
+_OF_A_RECEIVER, _OF_CORRECTIONS = ("load", "baud", "model"), ("network",)
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +37,7 @@ class Inputs:
         inbox: Inbox,
         pipeline: Pipeline,
     ) -> None:
-        self.rover = StreamState(Origin.ROVER, str(receiver.port), load=None, baud=None, model=None)
+        self.rover = StreamState(Origin.ROVER, str(receiver.port))
         self.base: StreamState | None = None
         self._receiver = receiver
         self._inbox = inbox
@@ -44,7 +46,7 @@ class Inputs:
         self._casters: list[CasterSource] = []
         self._gga_due_s = 0.0
         if corrections:
-            self.base = StreamState(Origin.BASE, str(corrections.source), network=None)
+            self.base = StreamState(Origin.BASE, str(corrections.source))
             candidates = [Candidate(_source(each), each.return_after_s) for each in corrections.in_order]
             self._failover = Failover(candidates, self.base, inbox)
             self._casters = [each.source for each in candidates if isinstance(each.source, CasterSource)]
@@ -93,8 +95,10 @@ class Inputs:
     def describe(self) -> dict[str, Any]:
         corrections = None
         if self.base and self._failover:
-            corrections = {**self.base.describe(), "source_number": self._failover.active + 1}
-        return {"receiver": self.rover.describe(), "corrections": corrections}
+            corrections = _fields(self.base, but=_OF_A_RECEIVER) | {
+                "source_number": self._failover.active + 1
+            }
+        return {"receiver": _fields(self.rover, but=_OF_CORRECTIONS), "corrections": corrections}
 
     async def _read_rover(self) -> None:
         port = self._receiver.port
@@ -102,6 +106,11 @@ class Inputs:
             await play(port, self.rover, self._inbox)
         else:
             await follow(ReceiverSource(port, self._receiver, self.rover), self.rover, self._inbox)
+
+
+def _fields(state: StreamState, but: tuple[str, ...]) -> dict[str, Any]:
+    status = state.status()
+    return {each.name: getattr(status, each.name) for each in fields(status) if each.name not in but}
 
 
 def _source(settings: CorrectionSettings) -> Source:
@@ -117,8 +126,8 @@ def _note_network(state: StreamState) -> None:
         kind for kind, numbers in _NETWORK_MESSAGES.items() if any(f"RTCM {n}" in unused for n in numbers)
     )
     network = next(kinds, None)
-    if network != state.facts["network"]:
-        state.facts["network"] = network
+    if network != state.network:
+        state.network = network
         state.advise(
             "network",
             network

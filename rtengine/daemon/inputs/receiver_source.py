@@ -66,7 +66,7 @@ class ReceiverSource(Source):
         return Conversation(await port.open()), f"opened {port}"
 
     def retry_delay_s(self, error: SourceError, streamed_s: float | None) -> float:
-        self._state.facts["load"] = None
+        self._state.load = None
         if isinstance(error, SilenceError | MovingOnError):
             self._passed_over = self.address
         if isinstance(error, SilenceError) and streamed_s is None and not self._state.only_noise:
@@ -92,9 +92,9 @@ class ReceiverSource(Source):
     async def _find_baud(self, conversation: Conversation) -> None:
         await self._search.find(conversation)
         if isinstance(conversation.link, SerialLink) and not conversation.link.is_native_usb:
-            if self._search.baud != (self._state.facts["baud"] or getattr(self._port, "baud", None)):
+            if self._search.baud != (self._state.baud or getattr(self._port, "baud", None)):
                 log.info("receiver: its speed is %d baud", self._search.baud)
-            self._state.facts["baud"] = self._search.baud
+            self._state.baud = self._search.baud
 
     async def _keep_set_up(self, conversation: Conversation) -> None:
         await self._set_up(conversation)
@@ -132,7 +132,7 @@ class ReceiverSource(Source):
             return
         is_usb = isinstance(conversation.link, SerialLink) and conversation.link.is_native_usb
         result = await setup.enable_raw_output(conversation, Port.USB if is_usb else Port.UART1)
-        self._outcome, self._state.facts["model"] = result.outcome, result.model
+        self._outcome, self._state.model = result.outcome, result.model
         name = f"the u-blox {result.model or 'receiver'}"
         if result.outcome is Outcome.ENABLED:
             self._state.say(logging.INFO, f"switched on RXM-RAWX and RXM-SFRBX on {name}, until it restarts")
@@ -150,7 +150,7 @@ class ReceiverSource(Source):
     def note_load(self, bytes_s: float) -> None:
         load = bytes_s * _BITS_A_BYTE / self._search.baud
         is_uart = load < _IMPOSSIBLE_LOAD and not self._state.only_noise
-        self._state.facts["load"] = round(load, 2) if is_uart else None
+        self._state.load = round(load, 2) if is_uart else None
         if is_uart and load >= HIGH_LOAD:
             self._state.advise(
                 "load",

@@ -12,7 +12,8 @@ from receivers.links.log_file import LogFile
 from receivers.links.serial_port import SerialPort
 from receivers.links.tcp import TcpAddress
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.inputs.stream_state import Phase, StreamState
+from rtengine.daemon.inputs.stream_state import StreamState
+from rtengine.daemon.inputs.stream_status import Phase
 from rtengine.daemon.solver.pipeline import Arrival, Origin
 
 Inbox = asyncio.Queue[Arrival]

@@ -4,11 +4,10 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from enum import StrEnum
-from typing import Any
 
 from receivers.model.records import Tally
 from receivers.stream import StreamDecoder
+from rtengine.daemon.inputs.stream_status import Phase, StreamStatus
 from rtengine.daemon.solver.pipeline import Arrival, Origin
 
 # More than the longest frame and a cut one before it.
@@ -18,22 +17,17 @@ _MOST_REMEMBERED_LINES = 200
 log = logging.getLogger(__name__)
 
 
-class Phase(StrEnum):
-    OPENING = "opening"
-    WAITING = "waiting"  # open, with no intact frame yet
-    STREAMING = "streaming"
-    DOWN = "down"
-    ENDED = "ended"
-
-
 class StreamState:
-    def __init__(self, origin: Origin, address: str, **facts: Any) -> None:
-        self.facts = facts  # further fields of its status
+    def __init__(self, origin: Origin, address: str) -> None:
         self.origin = origin
         self.address = address
         self.phase = Phase.OPENING
         self.detail = ""
         self.failure: str | None = None
+        self.load: float | None = None
+        self.baud: int | None = None
+        self.model: str | None = None
+        self.network: str | None = None
         self.connections = 0
         self.received_bytes = 0
         self.last_frame_s: float | None = None
@@ -119,26 +113,29 @@ class StreamState:
     def only_noise(self) -> bool:
         return self._bytes_since_frame > 0
 
-    def describe(self) -> dict[str, Any]:
+    def status(self) -> StreamStatus:
         age_s = None if self.last_frame_s is None else round(time.monotonic() - self.last_frame_s, 3)
         retry_in_s = None if self._retry_s is None else round(max(self._retry_s - time.monotonic(), 0.0), 1)
-        return {
-            "address": self.address,
-            "state": self.phase,
-            "detail": self.detail,
-            "failure": self.failure,
-            "retry_in_s": retry_in_s,
-            "advice": "; ".join(self._advice.values()) or None,
-            **self.facts,
-            "connections": self.connections,
-            "received_bytes": self.received_bytes,
-            "skipped_bytes": self.tally.skipped_bytes,
-            "last_frame_age_s": age_s,
+        return StreamStatus(
+            address=self.address,
+            state=self.phase,
+            detail=self.detail,
+            failure=self.failure,
+            retry_in_s=retry_in_s,
+            advice="; ".join(self._advice.values()) or None,
+            load=self.load,
+            baud=self.baud,
+            model=self.model,
+            network=self.network,
+            connections=self.connections,
+            received_bytes=self.received_bytes,
+            skipped_bytes=self.tally.skipped_bytes,
+            last_frame_age_s=age_s,
             # Each copy is one step for the interpreter, so the solver's thread may count meanwhile.
-            "used": dict.copy(self.tally.used),
-            "unused": dict.copy(self.tally.unused),
-            "damaged": dict.copy(self.tally.damaged),
-        }
+            used=dict.copy(self.tally.used),
+            unused=dict.copy(self.tally.unused),
+            damaged=dict.copy(self.tally.damaged),
+        )
 
     def _saw_frame(self, at_s: float) -> None:
         self.last_frame_s = at_s

@@ -149,7 +149,7 @@ async def test_check_tries_the_login_though_the_receiver_is_absent(check):
 
 @pytest.mark.parametrize(
     ("traits", "wait_s", "words"),
-    [({}, 60, "only NMEA"), ({"chatter": b""}, 1, "nothing arrives"), ({"baud": 1200}, 1, "no known format")],
+    [({}, 60, "only NMEA"), ({"chatter": b""}, 1, "sends nothing"), ({"baud": 1200}, 1, "no known format")],
 )
 async def test_check_names_what_the_receiver_lacks(check, tmp_path, traits, wait_s, words):
     async with Device(tmp_path / "gnss", **traits):

@@ -1,4 +1,4 @@
-"""The chain blames the right link, and says what to do."""
+"""The chain blames the right link, and says what to do; `check` says the same."""
 
 from dataclasses import replace
 
@@ -6,7 +6,10 @@ import pytest
 
 from ntrip.errors import Failure
 from rtengine.daemon.health import advice
-from rtengine.daemon.health.diagnosis import diagnose
+from rtengine.daemon.health.chain import describe_chain
+from rtengine.daemon.health.diagnosis import Evidence
+from rtengine.daemon.health.findings import of_corrections, of_receiver
+from rtengine.daemon.inputs.stream_status import Phase, StreamStatus
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import EXPLANATIONS, Attitude, Reason, Status
 from tests.support.solutions import no_solution, solution
@@ -16,14 +19,20 @@ FIXED = solution()
 
 
 def stream(address, state="streaming", failure=None, **more):
-    plain = {"detail": "the cause", "last_frame_age_s": 0.1, "used": {}, "unused": {}, "advice": None}
-    return {"address": address, "state": state, "failure": failure, **plain, **more}
+    plain = {"detail": "the cause", "last_frame_age_s": 0.1, "connections": 1, "received_bytes": 900}
+    return StreamStatus(address=address, state=Phase(state), failure=failure, **plain | more)
 
 
-def diagnosis(newest=FIXED, waiting=0, mode=Mode.AUTO, moving_base=False, **streams):
-    good = {"receiver": stream("/dev/gnss"), "corrections": stream(CASTER), "epochs": {"waiting": waiting}}
-    engine = EngineSettings(mode=mode, moving_base=moving_base)
-    result = diagnose(good | {"latency_s": 0.001, "solution_age_s": 0.1} | streams, newest, engine)
+def evidence(newest=FIXED, waiting=0, mode=Mode.AUTO, moving_base=False, **changes):
+    good = {"receiver": stream("/dev/gnss"), "corrections": stream(CASTER), "waiting_epochs": waiting}
+    good |= {"latency_s": 0.001, "solution_age_s": 0.1}
+    return Evidence(
+        solution=newest, engine=EngineSettings(mode=mode, moving_base=moving_base), **good | changes
+    )
+
+
+def diagnosis(*arguments, **changes):
+    result = describe_chain(evidence(*arguments, **changes))
     return " ".join(link["state"] for link in result["chain"]), result["sentence"]
 
 
@@ -152,3 +161,40 @@ def test_every_reason_makes_exactly_one_link_bad_whatever_the_status(reason):
             assert states.count("bad") == 1
             assert sentence[1:].startswith(f"{EXPLANATIONS[reason][1:]}; ")
         assert sentence[0].isupper() and sentence.endswith(".")
+
+
+@pytest.mark.parametrize(
+    ("receiver", "words"),
+    [
+        (stream("/dev/gnss", "waiting", received_bytes=0, last_frame_age_s=None), "sends nothing"),
+        (stream("/dev/gnss", "waiting", last_frame_age_s=None), "no known format"),
+        (stream("/dev/gnss", unused={"UBX NAV-PVT": 9}), "sends UBX NAV-PVT, but no raw observations"),
+        (stream("/dev/gnss", unused={"RTCM 1077 (no date yet)": 9}), "states no date"),
+        (stream("/dev/gnss", unused={"UBX RXM-RAWX before the time is known": 9}), "no satellite yet"),
+        (stream("/dev/gnss", advice="the receiver sends no raw observations: {it} refused"), "{it} refused"),
+        (stream("/dev/gnss", advice="the link is over 80% full"), "80% full"),
+        (stream("log.rtcm3", "ended", unused={"RTCM 1077 (no date yet)": 9}), "states no date"),
+        (stream("log.txt", "ended", last_frame_age_s=None), "no known format"),
+    ],
+)
+def test_check_and_the_chain_say_the_same_of_a_receiver_without_epochs(receiver, words):
+    facts = {"receiver": receiver, "solution_age_s": None, "latency_s": None}
+    verdict, subject, text = of_receiver(evidence(None, **facts))[-1]
+    assert (verdict, subject) == ("problem", "messages") and words in text
+    assert diagnosis(None, **facts)[1].lower() == f"{text}.".lower()
+
+
+@pytest.mark.parametrize("failure", Failure)
+def test_check_gives_the_casters_own_words_and_the_chains_remedy(failure):
+    down = stream(CASTER, "down", failure)
+    verdict, _, text = of_corrections(evidence(corrections=down))[-1]
+    cause, remedy = text.split("; ")
+    assert (verdict, cause) == ("problem", "the cause")
+    assert diagnosis(corrections=down)[1].endswith(f"; {remedy}.")
+
+
+@pytest.mark.parametrize(("baseline_m", "verdict"), [(34e3, "ok"), (36e3, "warning"), (151e3, "problem")])
+def test_a_base_is_far_for_check_and_the_chain_alike(baseline_m, verdict):
+    newest = at(Status.FLOAT, Reason.RATIO_TOO_LOW, baseline_m=baseline_m)
+    assert of_corrections(evidence(newest))[-1][:2] == (verdict, "baseline")
+    assert ("nearer" in diagnosis(newest)[1]) == (verdict != "ok")

@@ -134,7 +134,7 @@ async def test_the_load_is_shown_and_a_nearly_full_link_is_warned_of(tmp_path, c
     rawx_bytes = 24 + 32 * 70
     for rate_hz, load, is_warned in ((1, 0.2, False), (5, 0.98, True), (5, 0.98, True), (20, None, False)):
         source.note_load(rate_hz * rawx_bytes)
-        assert (state.describe()["load"], state.describe()["advice"] is not None) == (load, is_warned)
+        assert (state.status().load, state.status().advice is not None) == (load, is_warned)
     assert caplog.text.count("80% full at 115200 baud") == 1
 
 

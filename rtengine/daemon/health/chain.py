@@ -1,0 +1,146 @@
+"""The chain from receiver to fix: which link is the first bad one, and what to do about it."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any
+
+from rtengine.daemon.health import advice, diagnosis
+from rtengine.daemon.health.advice import Advice, Link
+from rtengine.daemon.health.diagnosis import Evidence
+from rtengine.daemon.inputs.stream_status import Phase
+from rtengine.settings import EngineSettings, Mode
+from rtengine.solution import EXPLANATIONS, Attitude, Reason, Solution, Status
+
+_UNCORRECTED = Status.NONE, Status.SPP, Status.SBAS, Status.PPP
+
+
+class State(StrEnum):
+    GOOD = "good"
+    BAD = "bad"
+    WAITING = "waiting"  # for an earlier link
+    UNUSED = "unused"  # the chosen mode does without it
+
+
+@dataclass(frozen=True, slots=True)
+class _Verdict:
+    state: State
+    summary: str
+    sentence: str = ""
+
+
+_WAITING = _Verdict(State.WAITING, "waiting")
+_UNUSED = _Verdict(State.UNUSED, "not needed")
+
+
+def describe_chain(evidence: Evidence) -> dict[str, Any]:
+    """The `diagnosis` of /api/status."""
+    solution, engine = evidence.solution, evidence.engine
+    if solution and solution.attitude and solution.ecef_m:
+        solution = _as_baseline(solution, solution.attitude)
+    elif solution and _is_ppp_by_choice(solution, engine):
+        solution, engine = replace(solution, reason=None), replace(engine, mode=Mode.PPP)
+    # PPP needs no base, but a stream that is set up for it brings its orbits.
+    needs_caster = engine.uses_base or (engine.mode is Mode.PPP and evidence.corrections)
+    caster = _caster(evidence) if needs_caster else _UNUSED
+    chain = {
+        Link.RECEIVER: _receiver(evidence),
+        Link.SATELLITES: _satellites(solution),
+        Link.CASTER: caster,
+        Link.BASE: _base(solution, caster) if engine.uses_base else _UNUSED,
+        Link.FIX: _fix(solution),
+    }
+    first_bad = next((link for link, verdict in chain.items() if verdict.state is State.BAD), None)
+    return {
+        "sentence": chain[first_bad or Link.FIX].sentence,
+        "first_bad": first_bad,
+        "chain": [
+            {"link": link, "state": verdict.state, "summary": verdict.summary}
+            for link, verdict in chain.items()
+        ],
+    }
+
+
+def _as_baseline(solution: Solution, attitude: Attitude) -> Solution:
+    """With a moving base, the chain ends in the heading."""
+    length_m = attitude.baseline_enu_m and math.hypot(*attitude.baseline_enu_m)
+    return replace(solution, status=attitude.status, reason=attitude.reason, baseline_m=length_m)
+
+
+def _is_ppp_by_choice(solution: Solution, engine: EngineSettings) -> bool:
+    """Left to choose, and given precise orbits but never a base, the engine lacks nothing."""
+    return engine.mode is Mode.AUTO and (solution.status, solution.reason) == (
+        Status.PPP,
+        Reason.NO_CORRECTIONS,
+    )
+
+
+def _receiver(evidence: Evidence) -> _Verdict:
+    if evidence.solution is None or evidence.receiver.state is not Phase.STREAMING:
+        return _bad(diagnosis.receiver_fault(evidence))
+    return _blamed(Link.RECEIVER, evidence.solution) or _Verdict(State.GOOD, "raw data")
+
+
+def _satellites(solution: Solution | None) -> _Verdict:
+    if solution is None:
+        return _WAITING
+    counts = f"{solution.sky.used_count} of {len(solution.sky.satellite)} used"
+    return _blamed(Link.SATELLITES, solution) or _Verdict(State.GOOD, counts)
+
+
+def _caster(evidence: Evidence) -> _Verdict:
+    stream = evidence.corrections
+    if stream is None:
+        return _bad(advice.CASTER["none"])
+    if stream.state is Phase.STREAMING:
+        return _Verdict(State.GOOD, "streaming")
+    trouble = diagnosis.link_trouble(stream)
+    is_mute = stream.state is Phase.WAITING or trouble == "no_position"
+    if is_mute and diagnosis.is_caster(stream) and not evidence.has_position:
+        return _WAITING  # a mount may be mute by right until it is told the position
+    return _bad(diagnosis.corrections_fault(stream, trouble))
+
+
+def _base(solution: Solution | None, caster: _Verdict) -> _Verdict:
+    if solution is None or caster.state is not State.GOOD:
+        return _WAITING
+    if blamed := _blamed(Link.BASE, solution):
+        return blamed
+    if solution.status in _UNCORRECTED:
+        return _WAITING
+    return _Verdict(
+        State.GOOD, "in use" if solution.baseline_m is None else diagnosis.away(solution.baseline_m)
+    )
+
+
+def _fix(solution: Solution | None) -> _Verdict:
+    if solution is None:
+        return _WAITING
+    if blamed := _blamed(Link.FIX, solution):
+        return blamed
+    if solution.reason and solution.reason not in advice.NO_FAULT:
+        return _Verdict(State.WAITING, "waiting", _sentence(EXPLANATIONS[solution.reason]))
+    if not solution.valid:
+        return _bad(advice.OVER_ALERT_LIMIT)
+    if solution.attitude:
+        sentence = "All is well: the heading is fixed. A moving base does not correct the position."
+        return _Verdict(State.GOOD, "heading", sentence)
+    best = "" if solution.status is Status.FIXED else ", the best that the mode and the data allow,"
+    sentence = (
+        f"All is well: the solution is {solution.status}{best} on {solution.sky.used_count} satellites."
+    )
+    return _Verdict(State.GOOD, solution.status, sentence)
+
+
+def _blamed(link: Link, solution: Solution) -> _Verdict | None:
+    """The verdict on a link, if the engine's reason lies there."""
+    fault = diagnosis.solution_fault(solution)
+    return _bad(fault[1]) if fault and fault[0] is link else None
+
+
+def _bad(fault: Advice) -> _Verdict:
+    return _Verdict(State.BAD, fault.summary, _sentence(fault.text))
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
