@@ -12,6 +12,8 @@ from rtengine.daemon.input_settings import CorrectionSettings as CorrectionSetti
 from rtengine.daemon.input_settings import ReceiverSettings as ReceiverSettings
 
 DEFAULT_WEB_ADDRESS = TcpAddress("127.0.0.1", 8042)
+# At a stop, how long each thread and output may take to finish.
+CLOSING_TIMEOUT_S = 2.0
 
 
 class Format(StrEnum):

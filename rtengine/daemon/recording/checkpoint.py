@@ -21,13 +21,23 @@ import receivers
 import rtengine
 from rtengine.daemon.solver.pipeline import Pipeline
 
-_OUR_MODULES = (
-    "receivers.", "rtengine.engine", "rtengine.estimation.", "rtengine.models.", "rtengine.settings",
-    "rtengine.solution", "rtengine.events", "rtengine.geodesy.projection", "rtengine.geodesy.site",
+# The modules, and whole packages, whose classes a checkpoint may hold.
+_CORE = (
+    "receivers",
+    "rtengine.daemon.solver.handover",
+    "rtengine.daemon.solver.latest",
+    "rtengine.daemon.solver.pairing",
     "rtengine.daemon.solver.pipeline",
-    "rtengine.daemon.solver.handover", "rtengine.daemon.solver.pairing", "rtengine.daemon.solver.latest",
-)  # fmt: skip
-_WITH_IO = ("receivers.links", "receivers.files", "receivers.compression")
+    "rtengine.engine",
+    "rtengine.estimation",
+    "rtengine.events",
+    "rtengine.geodesy.projection",
+    "rtengine.geodesy.site",
+    "rtengine.models",
+    "rtengine.settings",
+    "rtengine.solution",
+)
+_WITH_IO = "receivers.compression", "receivers.files", "receivers.joined", "receivers.links"
 _OTHER_NAMES = {
     "builtins": {"bytearray", "dict", "frozenset", "int", "float", "list", "range", "set", "slice"},
     "collections": {"Counter", "OrderedDict", "defaultdict", "deque"},
@@ -74,7 +84,11 @@ def restore(data: bytes, shared: Sequence[object]) -> Pipeline:
 
 
 def _is_ours(module: str) -> bool:
-    return module.startswith(_OUR_MODULES) and not module.startswith(_WITH_IO)
+    return _is_within(module, _CORE) and not _is_within(module, _WITH_IO)
+
+
+def _is_within(module: str, packages: tuple[str, ...]) -> bool:
+    return any(f"{module}.".startswith(f"{package}.") for package in packages)
 
 
 class _Saver(pickle.Pickler):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 from receivers.links.link import cause
 from rtengine.daemon.errors import DaemonError
 from rtengine.daemon.host.memory import release_freed_memory
-from rtengine.daemon.outputs.sinks.sink import CLOSING_TIMEOUT_S, Trouble
+from rtengine.daemon.outputs.sinks.sink import Trouble
 from rtengine.daemon.recording.format import SUFFIX
-from rtengine.daemon.settings import RecordingSettings
+from rtengine.daemon.settings import CLOSING_TIMEOUT_S, RecordingSettings
 
 BACKLOG_LIMIT_BYTES = 16 << 20
 # Waking for every read would take the interpreter from the solver just when an epoch needs it.

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from rtengine.daemon.outputs.sinks.sink import CLOSING_TIMEOUT_S
+from rtengine.daemon.settings import CLOSING_TIMEOUT_S
 
 _Result = TypeVar("_Result")
 

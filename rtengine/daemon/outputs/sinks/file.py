@@ -13,7 +13,8 @@ from typing import Any
 from receivers.links.link import cause
 from rtengine.daemon.destinations import Rotation, StandardOutput
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.outputs.sinks.sink import CLOSING_TIMEOUT_S, POLL_S, Sink, Trouble
+from rtengine.daemon.outputs.sinks.sink import POLL_S, Sink, Trouble
+from rtengine.daemon.settings import CLOSING_TIMEOUT_S
 
 FILE_BACKLOG_LIMIT_EPOCHS = 2000
 _STANDARD_OUTPUT = 1

@@ -6,7 +6,6 @@ import time
 from abc import ABC, abstractmethod
 from typing import Any
 
-CLOSING_TIMEOUT_S = 2.0
 POLL_S = 0.005
 RETRY_S = 1.0
 _REPEAT_INTERVAL_S = 60.0

@@ -9,7 +9,8 @@ from receivers.links.link import cause
 from receivers.links.tcp import CONNECT_TIMEOUT_S, TcpAddress
 from rtengine.daemon.destinations import TcpPeer
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.outputs.sinks.sink import CLOSING_TIMEOUT_S, POLL_S, RETRY_S, Sink, Trouble
+from rtengine.daemon.outputs.sinks.sink import POLL_S, RETRY_S, Sink, Trouble
+from rtengine.daemon.settings import CLOSING_TIMEOUT_S
 
 # Of all listeners together, which leaves the receiver's port room among the usual 1024 open files.
 CLIENT_LIMIT = 500

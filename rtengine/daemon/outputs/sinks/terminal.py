@@ -14,7 +14,8 @@ from receivers.links.link import cause
 from receivers.links.serial_port import SerialPort
 from rtengine.daemon.destinations import PseudoTerminal
 from rtengine.daemon.errors import DaemonError
-from rtengine.daemon.outputs.sinks.sink import CLOSING_TIMEOUT_S, POLL_S, RETRY_S, Sink, Trouble
+from rtengine.daemon.outputs.sinks.sink import POLL_S, RETRY_S, Sink, Trouble
+from rtengine.daemon.settings import CLOSING_TIMEOUT_S
 
 # Just under a second, so that at 1 Hz an epoch has gone when the next one comes.
 OLDEST_S = 0.9
