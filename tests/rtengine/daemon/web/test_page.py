@@ -19,6 +19,7 @@ from rtengine.daemon.solver.pipeline import Origin
 from rtengine.daemon.web.channel import Channel
 from rtengine.solution import Attitude, Event, EventKind, Reason, Status
 from tests.support.fake_solver import rover_bytes
+from tests.support.inputs import beside
 from tests.support.replay import START_TIMEOUT_S, own_port
 from tests.support.served import publish, served
 from tests.support.solutions import solution
@@ -27,6 +28,11 @@ FLAGS = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
     " --disable-component-update --disable-sync"
 )
+COLOUR_OF_A_FIX_ON_A_CANVAS = """() => {
+  const pen = document.createElement("canvas").getContext("2d");
+  pen.fillStyle = getComputedStyle(document.body).getPropertyValue("--fixed");
+  return pen.fillStyle;
+}"""
 MARKUP = "<img src=x onerror=alert(1)>"
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -121,18 +127,13 @@ async def test_the_demo_s_page_reaches_fixed_and_names_each_fault(tab):
         assert {URL(request).authority for request in tab.requests} == {URL(url).authority}
 
 
-@contextlib.asynccontextmanager
-async def solving(daemon, **changes):
+def solving(daemon, **changes):
     async def repeat():
         for second in itertools.count():
             publish(daemon, second, **changes)
             await asyncio.sleep(0.5)
 
-    task = asyncio.create_task(repeat())
-    try:
-        yield
-    finally:
-        task.cancel()
+    return beside(repeat())
 
 
 async def test_outside_text_stays_text_and_a_restarted_daemon_is_found_again(tab, tmp_path, monkeypatch):
@@ -231,6 +232,9 @@ async def test_figures_scale_gestures_and_themes(tab, tmp_path):
         await expect(page.locator("body")).to_have_css("background-color", "rgb(12, 17, 25)")
         await page.click("#theme")
         await expect(page.locator("body")).to_have_css("background-color", "rgb(242, 244, 247)")
+        assert await page.evaluate(COLOUR_OF_A_FIX_ON_A_CANVAS) == "#15803d"
         await page.emulate_media(color_scheme="dark")
         await expect(page.locator("body")).to_have_css("background-color", "rgb(12, 17, 25)")
+        await expect(page.locator("body")).to_have_css("color-scheme", "dark")
+        assert await page.evaluate(COLOUR_OF_A_FIX_ON_A_CANVAS) == "#4ade80"
         assert tab.complaints == []
