@@ -13,7 +13,7 @@ from receivers.model.records import DecodeContext
 from rtengine.config import load_config
 from rtengine.daemon.service import Daemon
 from tests.support.fake_solver import rover_bytes
-from tests.support.replay import SerialReceiver
+from tests.support.replay import SerialReceiver, until
 from tests.support.ubx import sfrbx
 
 NMEA = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
@@ -25,12 +25,20 @@ PORTS = ("I2C", "UART1", "UART2", "USB")
 async def beside(*coroutines):
     tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
     try:
-        yield
+        yield tasks
     finally:
         for task in tasks:
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task
+
+
+@contextlib.asynccontextmanager
+async def running(daemon):
+    """From the moment that it has tried its receiver."""
+    async with beside(daemon.run()) as [task]:
+        await until(lambda: daemon.status()["receiver"]["state"] != "opening" or task.done())
+        yield daemon
 
 
 @contextlib.asynccontextmanager

@@ -1,6 +1,5 @@
 """A daemon around a fake engine, with its web server on a free port of loopback."""
 
-import asyncio
 import contextlib
 import time
 
@@ -9,7 +8,8 @@ from receivers.model.time import SECOND_NS
 from rtengine.config import load_config
 from rtengine.daemon.service import Daemon
 from tests.support.fake_solver import FakeSolver
-from tests.support.replay import SerialReceiver, own_port, until
+from tests.support.inputs import running
+from tests.support.replay import SerialReceiver, own_port
 from tests.support.solutions import NOON_NS, solution
 
 
@@ -23,14 +23,10 @@ async def served(folder, more="", *, port=None, web=""):
     receiver = SerialReceiver(folder / "gnss")
     daemon = Daemon(load_config(config).daemon, FakeSolver(), DecodeContext())
     daemon._freshness.limit_s = 600  # one epoch stands, however slow the machine
-    task = asyncio.create_task(daemon.run())
     try:
-        await until(lambda: daemon.status()["receiver"]["state"] != "opening" or task.done())
-        yield daemon, receiver
+        async with running(daemon):
+            yield daemon, receiver
     finally:
-        task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
         receiver.unplug()
 
 

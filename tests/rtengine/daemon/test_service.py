@@ -1,7 +1,6 @@
 """The daemon's tasks around a fake engine, on loopback and a pseudo-terminal."""
 
 import asyncio
-import contextlib
 import json
 import logging
 import socket
@@ -22,6 +21,7 @@ from rtengine.daemon.service import Daemon
 from rtengine.daemon.solver import pipeline
 from rtengine.solution import Reason, Status
 from tests.support.fake_solver import FakeSolver, base_bytes, rover_bytes
+from tests.support.inputs import running
 from tests.support.replay import SerialReceiver, until
 from tests.support.solutions import no_solution, solution
 
@@ -53,18 +53,6 @@ def make(tmp_path, solver):
         return Daemon(load_config(tmp_path / "config.toml").daemon, solver, DecodeContext())
 
     return make
-
-
-@contextlib.asynccontextmanager
-async def running(daemon):
-    task = asyncio.create_task(daemon.run())
-    try:
-        await until(lambda: daemon.status()["receiver"]["state"] != "opening" or task.done())
-        yield daemon
-    finally:
-        task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
 
 
 async def solved(daemon, count):

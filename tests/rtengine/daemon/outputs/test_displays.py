@@ -37,6 +37,7 @@ from rtengine.daemon.outputs.sinks import (
 from rtengine.daemon.settings import Format, OutputSettings
 from rtengine.outputs.nmea import SENTENCES, NmeaEncoder
 from tests.support.fake_solver import FakeSolver, rover_bytes
+from tests.support.inputs import running
 from tests.support.replay import SerialReceiver, own_port, until
 from tests.support.solutions import NOON_NS, no_solution, solution
 
@@ -52,17 +53,13 @@ def settings_of(folder, outputs):
 
 
 @contextlib.asynccontextmanager
-async def running(folder, outputs, solver=None):
+async def with_outputs(folder, outputs, solver=None):
     receiver = SerialReceiver(folder / "gnss")
     daemon = service.Daemon(settings_of(folder, outputs), solver or FakeSolver(), DecodeContext())
-    task = asyncio.create_task(daemon.run())
     try:
-        await until(lambda: daemon.status()["receiver"]["state"] != "opening" or task.done())
-        yield daemon, receiver
+        async with running(daemon):
+            yield daemon, receiver
     finally:
-        task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
         receiver.unplug()
 
 
@@ -107,7 +104,7 @@ async def test_every_kind_gets_its_own_sentences_and_then_no_fix_within_two_seco
             + output("pty://plotter", 'sentences = "GLL"\ntalker = "II"')
             + output("track.jsonl", format="json")
         )
-        async with running(tmp_path, outputs) as (daemon, receiver):
+        async with with_outputs(tmp_path, outputs) as (daemon, receiver):
             address = TcpAddress.parse(daemon.status()["outputs"][0]["to"])
             client, pty = (
                 socket.create_connection((address.host, address.port)),
@@ -147,7 +144,7 @@ async def test_an_epoch_that_grew_old_in_the_solver_reaches_the_log_but_no_displ
     solver.may_go.clear()
     with udp_socket() as datagrams:
         tap, to = Tap(datagrams.fileno()), f"udp://127.0.0.1:{datagrams.getsockname()[1]}"
-        async with running(tmp_path, output(to) + output("log.nmea"), solver) as (_, receiver):
+        async with with_outputs(tmp_path, output(to) + output("log.nmea"), solver) as (_, receiver):
             await receiver.send(rover_bytes(1))
             await until(lambda: solver.calls and tap.lines(b"$GNGGA,,,,,,0,"))
             await asyncio.sleep(0.06)
@@ -159,7 +156,7 @@ async def test_an_epoch_that_grew_old_in_the_solver_reaches_the_log_but_no_displ
 async def test_stopping_leaves_displays_without_a_fix(tmp_path):
     with udp_socket() as datagrams:
         tap = Tap(datagrams.fileno())
-        async with running(tmp_path, output(f"udp://127.0.0.1:{datagrams.getsockname()[1]}")) as (
+        async with with_outputs(tmp_path, output(f"udp://127.0.0.1:{datagrams.getsockname()[1]}")) as (
             _,
             receiver,
         ):
@@ -202,7 +199,7 @@ def test_a_rate_keeps_round_times_and_never_holds_back_the_loss_of_the_fix():
 async def test_udp_broadcast_on_loopback(tmp_path):
     with udp_socket("127.255.255.255") as datagrams:
         tap = Tap(datagrams.fileno())
-        async with running(tmp_path, output(f"udp://127.255.255.255:{datagrams.getsockname()[1]}")) as (
+        async with with_outputs(tmp_path, output(f"udp://127.255.255.255:{datagrams.getsockname()[1]}")) as (
             _,
             receiver,
         ):
@@ -312,7 +309,7 @@ async def test_a_full_disk_and_a_pipe_that_nobody_reads_stop_no_other_output(tmp
     os.mkfifo(tmp_path / "pipe")
     pipe = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
     outputs = output("/dev/full") + output("pipe") + output("log.jsonl", format="json")
-    async with running(tmp_path, outputs) as (daemon, receiver):
+    async with with_outputs(tmp_path, outputs) as (daemon, receiver):
         for second in range(1, 101):
             await receiver.send(rover_bytes(second))
             await until(lambda second=second: daemon.status()["epochs"]["solved"] == second)
@@ -330,7 +327,7 @@ async def test_systemd_hears_of_readiness_and_nothing_while_the_solver_hangs(tmp
         monkeypatch.setenv("WATCHDOG_USEC", "60000")
         monkeypatch.setattr(service, "LONGEST_STEP_S", 0.0)
         tap = Tap(manager.fileno())
-        async with running(tmp_path, "", solver) as (_, receiver):
+        async with with_outputs(tmp_path, "", solver) as (_, receiver):
             await until(lambda: len(tap.lines(b"WATCHDOG=1")) > 2)
             solver.may_go.clear()
             await receiver.send(rover_bytes(1))

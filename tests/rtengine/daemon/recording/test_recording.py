@@ -32,6 +32,7 @@ from rtengine.simulator.scenario import BASE, Scenario
 from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream
 from tests.support.fake_solver import rover_bytes
+from tests.support.inputs import running
 from tests.support.replay import LOGIN, SerialReceiver, own_port, until
 
 OUTPUTS = (
@@ -50,18 +51,6 @@ def daemon_of(folder, text):
     (folder / "config.toml").write_text(text + OUTPUTS)
     config = load_config(folder / "config.toml")
     return make_daemon(config.daemon, Engine(config.engine))
-
-
-@contextlib.asynccontextmanager
-async def running(daemon):
-    task = asyncio.create_task(daemon.run())
-    try:
-        await until(lambda: daemon.status()["receiver"]["state"] != "opening" or task.done())
-        yield
-    finally:
-        task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
 
 
 async def send_and_wait(daemon, receiver, data, epochs):
