@@ -52,6 +52,11 @@ class Inputs:
     more_base: tuple[Path, ...] = ()
     window: Window | None = None
 
+    @property
+    def paths(self) -> list[Path]:
+        bases = (self.base, *self.more_base) if self.base else ()
+        return [self.rover, *self.more_rover, *bases, *self.navigation, *self.products]
+
 
 @dataclass(slots=True)
 class _Station:

@@ -1,6 +1,5 @@
 """`rtengine convert`: a log to RINEX 3."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,6 @@ import typer
 from rtengine.cli.errors import fail, printable, reporting, warn
 from rtengine.cli.options import DateOption, read_date
 
-_EARTH_RADIUS_M = 6.34e6, 6.40e6
 _LONGEST_ANTENNA_NAME = 20
 _HIGHEST_ANTENNA_M = 1000.0
 
@@ -35,10 +33,12 @@ def convert(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a log's observations and ephemerides as RINEX 3.04."""
+    from rtengine.batch.arguments import is_on_earth
+
     start = read_date(day)
     if hour is not None and start is None:
         fail("--hour needs --date")
-    if position and not _EARTH_RADIUS_M[0] < math.hypot(*position) < _EARTH_RADIUS_M[1]:
+    if position and not is_on_earth(position):
         fail("--position is not on the Earth: give X Y Z in ECEF metres, not latitude and longitude")
     if antenna and len(antenna) > _LONGEST_ANTENNA_NAME:
         fail(f"--antenna is longer than the {_LONGEST_ANTENNA_NAME} characters of an IGS name")

@@ -1,7 +1,5 @@
 """`rtengine solve`: the engine on files."""
 
-import glob
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,7 +13,6 @@ if TYPE_CHECKING:
     from rtengine.settings import EngineSettings
 
 _Point = tuple[float, float, float]
-_EARTH_RADIUS_M = 6.34e6, 6.40e6
 
 
 def _file_option(text: str) -> typer.models.OptionInfo:
@@ -73,51 +70,43 @@ def solve(
     from rtengine.daemon.host.memory import collecting_seldom
 
     first_day = read_date(day)
-    settings = _settings(config, mode, static, base_position, trace is not None)
-    settings = _with_moving_base(settings, moving_base, baseline_length, heading_offset)
-    if settings.moving_base and not base:
-        fail("a moving base needs the second antenna's observations: give them with --base")
     with reporting(), collecting_seldom():
-        from rtengine.batch.session import Inputs, Session
-        from rtengine.batch.window import Window
+        settings, preload = _configured(config)
+        settings = _with_options(settings, mode, static, base_position, trace is not None)
+        settings = _with_moving_base(settings, moving_base, baseline_length, heading_offset)
+
+        from rtengine.batch.session import Session
+        from rtengine.batch.solve import gather_inputs
         from rtengine.cli.solve_output import check_outputs, write_session
 
-        products = dict.fromkeys(
-            filter(None, [*(product or ()), settings.rover_antenna_file, *_preloaded(config)])
-        )
-        rovers, bases = _expanded(rover), _expanded(base or [])
-        inputs = Inputs(
-            rovers[0],
-            bases[0] if bases else None,
-            tuple(nav or ()),
-            tuple(products),
-            first_day,
-            more_rover=rovers[1:],
-            more_base=bases[1:],
-            window=None if start is None and end is None else Window.parse(start, end),
-        )
-        check_outputs(
-            out, trace, [*rovers, *bases, config, settings.geoid, *inputs.navigation, *inputs.products]
-        )
+        products = filter(None, [*(product or ()), settings.rover_antenna_file, *preload])
+        inputs = gather_inputs(rover, base, nav, products, settings, day=first_day, start=start, end=end)
+        check_outputs(out, trace, [*inputs.paths, config, settings.geoid])
         session = Session(inputs, settings, smooth=smooth)
         write_session(session, out, trace)
     if failure := session.failure():
         fail(failure)
 
 
-def _settings(
-    config: Path | None, mode: str | None, static: bool, base_position_m: _Point | None, trace: bool
-) -> "EngineSettings":
-    from rtengine.settings import EngineSettings, Mode
+def _configured(config: Path | None) -> tuple["EngineSettings", tuple[Path, ...]]:
+    """The settings of [engine], and the files of [preload]."""
+    from rtengine.settings import EngineSettings
 
-    settings = _load(config) if config else EngineSettings()
-    if mode is not None and mode.lower() not in tuple(Mode):
-        fail(f"--mode {mode} is unknown; choose from {', '.join(Mode)}")
-    if base_position_m and not _EARTH_RADIUS_M[0] < math.hypot(*base_position_m) < _EARTH_RADIUS_M[1]:
-        fail("--base-position is not on the Earth: it takes ECEF X Y Z in metres, not latitude and longitude")
+    if config is None:
+        return EngineSettings(), ()
+    from rtengine.config.load import load_engine_settings, load_preload
+
+    return load_engine_settings(config), load_preload(config)
+
+
+def _with_options(
+    settings: "EngineSettings", mode: str | None, static: bool, base_position_m: _Point | None, trace: bool
+) -> "EngineSettings":
+    from rtengine.batch.arguments import parse_mode
+
     return replace(
         settings,
-        mode=Mode(mode.lower()) if mode else settings.mode,
+        mode=settings.mode if mode is None else parse_mode(mode),
         static=static or settings.static,
         base_position_m=base_position_m or settings.base_position_m,
         trace=trace,
@@ -127,47 +116,13 @@ def _settings(
 def _with_moving_base(
     settings: "EngineSettings", moving_base: bool, length_m: float | None, offset_deg: float | None
 ) -> "EngineSettings":
-    from rtengine.settings import BASELINE_LENGTHS_M
-
     if not (moving_base or settings.moving_base):
         if length_m is not None or offset_deg is not None:
             fail("--baseline-length and --heading-offset need --moving-base")
         return settings
-    if settings.base_position_m:
-        fail("a moving base has no position to give: leave out --base-position or base_position_m")
-    if length_m is not None and not BASELINE_LENGTHS_M[0] <= length_m <= BASELINE_LENGTHS_M[1]:
-        fail("--baseline-length should be from {:g} to {:g} metres".format(*BASELINE_LENGTHS_M))
-    if offset_deg is not None and not abs(offset_deg) <= 360:
-        fail("--heading-offset should be from -360 to 360 degrees")
     return replace(
         settings,
         moving_base=True,
-        baseline_length_m=length_m or settings.baseline_length_m,
+        baseline_length_m=settings.baseline_length_m if length_m is None else length_m,
         heading_offset_deg=settings.heading_offset_deg if offset_deg is None else offset_deg,
     )
-
-
-def _expanded(paths: list[Path]) -> tuple[Path, ...]:
-    """A pattern stands for its files by name: after an option, the shell's own expansion would not do."""
-    found: list[Path] = []
-    for path in paths:
-        matches = [] if path.exists() else glob.glob(str(path))  # noqa: PTH207  (it may be absolute)
-        found += sorted(map(Path, matches)) or [path]
-    return tuple(dict.fromkeys(found))
-
-
-def _preloaded(config: Path | None) -> tuple[Path, ...]:
-    if config is None:
-        return ()
-    from rtengine.config import ConfigError
-    from rtengine.config.load import load_preload
-
-    with reporting(ConfigError):
-        return load_preload(config)
-
-
-def _load(config: Path) -> "EngineSettings":
-    from rtengine.config import ConfigError, load_engine_settings
-
-    with reporting(ConfigError):
-        return load_engine_settings(config)
