@@ -11,11 +11,11 @@ from ntrip.endpoint import Endpoint, parse_url
 from receivers.links.tcp import TcpAddress
 from receivers.model.arrays import Vector
 from rtengine.config import values
-from rtengine.config.corrections_table import _ALTERNATIVES, _from_environment, _ntrip_version
+from rtengine.config.corrections_table import ntrip_version
 from rtengine.config.daemon_tables import read_web
 from rtengine.config.document import read_document
 from rtengine.config.input_tables import fit_receiver, read_receiver
-from rtengine.config.secrets import secret_from_file
+from rtengine.config.secrets import login_readers, settle_login
 from rtengine.config.table import ConfigError, Reader, Table, nearest
 from rtengine.daemon.base_station.settings import BaseSettings, CasterSettings, StationSettings
 from rtengine.daemon.settings import DaemonSettings, WebSettings
@@ -117,20 +117,8 @@ def _equipment_name(value: object) -> str:
 
 
 def _read_with_login(table: Table, readers: dict[str, Reader], **required: str) -> dict[str, Any]:
-    login: dict[str, Reader] = {
-        "user": values.secret,
-        "user_env": _from_environment,
-        "password": values.secret,
-        "password_env": _from_environment,
-        "password_file": lambda value: secret_from_file(values.path_from(table.path.parent)(value)),
-    }
-    keys = table.read(readers | login, **required)
-    for name, alternatives in _ALTERNATIVES.items():
-        given = [key for key in alternatives if key in keys]
-        if len(given) > 1:
-            raise table.error(given[1], f"{given[0]} is given too; keep one of them")
-        if given:
-            keys[name] = keys.pop(given[0])
+    keys = table.read(readers | login_readers(table.path.parent), **required)
+    settle_login(table, keys)
     return keys
 
 
@@ -166,7 +154,7 @@ def _read_pushes(path: Path, content: object) -> tuple[Endpoint, ...]:
 def _read_push(table: Table) -> Endpoint:
     readers: dict[str, Reader] = {
         "url": lambda value: parse_url(values.text(value)),
-        "version": _ntrip_version,
+        "version": ntrip_version,
         "ca_file": values.file_from(table.path.parent),
     }
     keys = _read_with_login(table, readers, url="ntrip://caster.example:2101/MOUNT")

@@ -1,6 +1,5 @@
 """[corrections], or several [[corrections]] in order of preference."""
 
-import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +12,11 @@ from receivers.links.serial_port import SerialPort
 from receivers.links.tcp import TcpAddress
 from rtengine.config import values
 from rtengine.config.receiver_table import SILENCE_S, read_port, with_baud
-from rtengine.config.secrets import secret_from_file
+from rtengine.config.secrets import login_readers, settle_login
 from rtengine.config.table import ConfigError, Reader, Table
 from rtengine.daemon.input_settings import CorrectionSettings
 
 MOST_SOURCES = 20
-_ALTERNATIVES = {"user": ("user", "user_env"), "password": ("password", "password_env", "password_file")}
 _ENDPOINT_KEYS = ("user", "password", "version", "ca_file")
 _ANY_SOURCE_KEYS = ("url", "baud", "silence_s", "return_after_s")
 
@@ -43,12 +41,8 @@ def _read_source(table: Table) -> CorrectionSettings:
         "url": lambda value: _source(values.text(value), folder),
         "preset": values.one_of(PRESETS),
         "nearest": lambda value: ("*" if value else None) if isinstance(value, bool) else _pattern(value),
-        "user": values.secret,
-        "user_env": _from_environment,
-        "password": values.secret,
-        "password_env": _from_environment,
-        "password_file": lambda value: secret_from_file(values.path_from(folder)(value)),
-        "version": _ntrip_version,
+        **login_readers(folder),
+        "version": ntrip_version,
         "ca_file": values.file_from(folder),
         "baud": values.baud,
         "silence_s": SILENCE_S,
@@ -77,12 +71,7 @@ def _read_source(table: Table) -> CorrectionSettings:
 
 def _endpoint(table: Table, keys: dict[str, Any]) -> Endpoint:
     """Takes the caster's own keys out of `keys`."""
-    for name, alternatives in _ALTERNATIVES.items():
-        given = [key for key in alternatives if key in keys]
-        if len(given) > 1:
-            raise table.error(given[1], f"{given[0]} is given too; keep one of them")
-        if given:
-            keys[name] = keys.pop(given[0])
+    settle_login(table, keys)
     endpoint: Endpoint = replace(keys["url"], **{key: keys.pop(key) for key in _ENDPOINT_KEYS if key in keys})
     if endpoint.ca_file and not endpoint.tls:
         raise table.error("ca_file", "it needs TLS; begin url with ntrips://")
@@ -118,14 +107,6 @@ def _pattern(value: object) -> str:
     return values.text(value)
 
 
-def _from_environment(value: object) -> str:
-    """The name is not repeated: it may be the secret itself, put under the wrong key."""
-    secret = os.environ.get(values.text(value).removeprefix("$").strip("{}"), "").rstrip("\r\n")
-    if not secret:
-        raise ValueError("it should be the name of an environment variable, and that one is not set")
-    return secret
-
-
-def _ntrip_version(value: object) -> Literal[1, 2] | None:
+def ntrip_version(value: object) -> Literal[1, 2] | None:
     versions: dict[str, Literal[1, 2] | None] = {"auto": None, "1": 1, "2": 2}
     return versions[values.one_of(versions)(str(value).removesuffix(".0"))]

@@ -1,14 +1,47 @@
-"""A password in a file of its own."""
+"""A login: in the configuration, in the environment, or in a file of its own."""
 
 import codecs
+import os
 from pathlib import Path
+from typing import Any
 
 from receivers.links.link import cause
+from rtengine.config import values
+from rtengine.config.table import Reader, Table
 
 LARGEST_FILE_BYTES = 4096
+_ALTERNATIVES = {"user": ("user", "user_env"), "password": ("password", "password_env", "password_file")}
 
 
-def secret_from_file(path: Path) -> str:
+def login_readers(folder: Path) -> dict[str, Reader]:
+    return {
+        "user": values.secret,
+        "user_env": _from_environment,
+        "password": values.secret,
+        "password_env": _from_environment,
+        "password_file": lambda value: _from_file(values.path_from(folder)(value)),
+    }
+
+
+def settle_login(table: Table, keys: dict[str, Any]) -> None:
+    """Leave the login under "user" and "password", whichever of their keys gave it."""
+    for name, alternatives in _ALTERNATIVES.items():
+        given = [key for key in alternatives if key in keys]
+        if len(given) > 1:
+            raise table.error(given[1], f"{given[0]} is given too; keep one of them")
+        if given:
+            keys[name] = keys.pop(given[0])
+
+
+def _from_environment(value: object) -> str:
+    """The name is not repeated: it may be the secret itself, put under the wrong key."""
+    secret = os.environ.get(values.text(value).removeprefix("$").strip("{}"), "").rstrip("\r\n")
+    if not secret:
+        raise ValueError("it should be the name of an environment variable, and that one is not set")
+    return secret
+
+
+def _from_file(path: Path) -> str:
     """Its one line, exactly, but for the byte-order mark and the line ends that an editor adds."""
     try:
         with path.open("rb") as file:
