@@ -1,1 +1,1 @@
-"""The NTRIP protocol: client, source table and a small caster."""
+"""The NTRIP protocol: client, source table, a server that pushes a stream, and a small caster."""

@@ -1,0 +1,1 @@
+"""The tests mirror the tree; `support` holds what several of them share."""

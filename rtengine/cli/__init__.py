@@ -1,1 +1,1 @@
-"""The command line, one module a command."""
+"""The command line: it reads options, calls the rest of the package, and prints."""

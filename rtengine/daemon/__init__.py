@@ -1,1 +1,1 @@
-"""The asyncio process around the engine: sources, queues, sinks and the web API."""
+"""The asyncio process around the engine: its inputs, solver, outputs, recording, health and web API."""
