@@ -52,6 +52,8 @@ LONGEST_NOVATEL_BYTES = 32_768  # RANGE with all 555 channels has 24 456
 _LONGEST_SENTENCE_BYTES = 1024  # the standard says 82; u-blox's PUBX,03 lists every satellite
 _SHORTEST_FRAME_BYTES = 6
 _BLOCK_BYTES = 65_536
+# The columns of the frames found. Rows with named fields are slower to turn into a list.
+_PROTOCOL, _START, _END = range(3)
 
 
 def _crc24q_table() -> IntArray:
@@ -82,6 +84,7 @@ _CRC24Q_TABLE, _CRC16_TABLE, _CRC32_TABLE = _crc24q_table(), _crc16_table(), _cr
 
 @kernel
 def _crc24q(data: ByteArray, start: int, end: int) -> int:
+    """A test holds it to pyrtcm."""
     crc = 0
     for place in range(start, end):
         crc = ((crc << 8) & 0xFFFFFF) ^ _CRC24Q_TABLE[(crc >> 16) ^ data[place]]
@@ -90,6 +93,7 @@ def _crc24q(data: ByteArray, start: int, end: int) -> int:
 
 @kernel
 def _fletcher(data: ByteArray, start: int, end: int) -> int:
+    """The checksum of UBX. A test holds it to pyubx2."""
     first = second = 0
     for place in range(start, end):
         first += data[place]
@@ -114,7 +118,7 @@ def _protocol_at(data: ByteArray, start: int) -> int:
     return _SBF if protocol == _NMEA and start + 1 < len(data) and data[start + 1] == 0x40 else protocol
 
 
-@kernel
+@subkernel
 def _sentence_length(data: ByteArray, start: int) -> int:
     """A sentence is `$`, printable text, `*`, two characters, and LF or CR LF."""
     for place in range(start + 1, start + _LONGEST_SENTENCE_BYTES):
@@ -169,7 +173,7 @@ def _hex_value(character: int) -> int:
     return (character | 0x20) - 0x57 if 0x61 <= (character | 0x20) <= 0x66 else 256
 
 
-@kernel
+@subkernel
 def _is_intact(data: ByteArray, start: int, end: int, protocol: int) -> bool:
     if protocol == _UBX:
         return _fletcher(data, start + 2, end - 2) == int(data[end - 2]) + 256 * int(data[end - 1])
@@ -218,10 +222,11 @@ def _first_to_end(data: ByteArray, begin: int, checked: int) -> tuple[int, int]:
 
 @kernel
 def _split(data: ByteArray, checked: int, damaged_end: int, found: IntArray) -> tuple[int, int, int]:
-    """Fill `found` with rows of protocol, start and end; an end of 0 marks a damaged frame.
+    """Fill `found` with the frames in `data`; an end of 0 marks a damaged frame.
 
     No frame that ends within the first `checked` bytes is intact. Headers before `damaged_end` lie inside a
     damaged frame that is already counted. Returns the rows, the bytes dealt with, and the new `damaged_end`.
+    A test holds it to a search by brute force, with the checksums of other libraries.
     """
     rows = place = int(np.int64(0))  # a literal 0 would have all that is called compiled twice
     while True:
@@ -231,12 +236,14 @@ def _split(data: ByteArray, checked: int, damaged_end: int, found: IntArray) -> 
             if protocol >= 0 and skipped >= damaged_end:
                 length = _claimed_length(data, skipped, protocol)
                 if length > 0:
-                    found[rows, 0], found[rows, 1], found[rows, 2] = protocol, skipped, 0
+                    frame = found[rows]
+                    frame[_PROTOCOL], frame[_START], frame[_END] = protocol, skipped, 0
                     rows += 1
                     damaged_end = skipped + length
         if start == end:
             return rows, end, max(damaged_end - end, 0)
-        found[rows, 0], found[rows, 1], found[rows, 2] = _protocol_at(data, start), start, end
+        frame = found[rows]
+        frame[_PROTOCOL], frame[_START], frame[_END] = _protocol_at(data, start), start, end
         rows += 1
         place = damaged_end = end
 
@@ -272,12 +279,8 @@ class Framer:
         return frames
 
     def _ends_in_sentence(self) -> bool:
-        line = np.frombuffer(self._held[self._held.rfind(b"$") :] + b"\n", np.uint8)
-        return (
-            bool(line[0] == 0x24)
-            and _sentence_length(line, 0) == len(line)
-            and (_is_intact(line, 0, len(line), _NMEA))
-        )
+        line = self._held[self._held.rfind(b"$") :] + b"\n"
+        return Framer().feed(line) == [Frame(Protocol.NMEA, line)]
 
     def _feed_block(self, data: bytes, frames: list[Frame]) -> None:
         # A damaged frame may be cut to one byte, but then a whole one follows before the next is counted.

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from receivers.compiled import kernel
-from receivers.model.arrays import BoolArray, FloatArray, IntArray, sparse_zeros
+from receivers.compiled import kernel_of
+from receivers.model.arrays import BoolArray, FloatArray, IntArray, RecordArray, sparse_zeros
 from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT
 
 # Time tags step by whole milliseconds when a receiver adjusts its clock; lock times do not.
 _TOLERANCE_S = 0.01
+# When a signal was last seen, its lock time then, and whether the lock has held since its last phase.
+_HISTORY = np.dtype([("seen_ns", np.int64), ("lock_s", float), ("unbroken", bool)])
 
 
 class LockTracker:
     """The lock history of one receiver's signals."""
 
     def __init__(self) -> None:
-        signals = SATELLITE_COUNT * CODES_A_SATELLITE
-        self._seen_ns = sparse_zeros(signals, np.int64)
-        self._lock_s = sparse_zeros(signals)
-        self._unbroken = sparse_zeros(signals, np.bool_)
+        self._history = sparse_zeros(SATELLITE_COUNT * CODES_A_SATELLITE, _HISTORY)
 
     def slipped(
         self,
@@ -32,33 +31,51 @@ class LockTracker:
         That is so if the lock time fell or does not span the gap since the signal was last seen, if time ran
         backwards, and for a signal's first phase. A slip on a row without phase waits for the next phase.
         The bounds are those of the format's rounding; the upper one is infinite where the counter is full.
+        No signal may be there twice.
         """
-        history = self._seen_ns, self._lock_s, self._unbroken
-        return _slipped(time_ns, signal, lock_at_least_s, lock_at_most_s, has_phase, *history)
+        return _slipped_fast(self._history, time_ns, signal, lock_at_least_s, lock_at_most_s, has_phase)
 
 
-@kernel
 def _slipped(
+    history: RecordArray,
     time_ns: int,
     signal: IntArray,
     lock_at_least_s: FloatArray,
     lock_at_most_s: FloatArray,
     has_phase: BoolArray,
-    seen_ns: IntArray,
-    lock_s: FloatArray,
-    unbroken: BoolArray,
+) -> BoolArray:
+    rows = np.flatnonzero((signal >= 0) & (signal < len(history)))
+    own = history[signal[rows]]
+    gap_s = (time_ns - own["seen_ns"]) * 1e-9
+    too_short = lock_at_least_s[rows] < gap_s - np.minimum(_TOLERANCE_S, gap_s / 2)
+    broken = ~own["unbroken"] | too_short | (lock_at_most_s[rows] < own["lock_s"]) | (gap_s < -_TOLERANCE_S)
+    own["seen_ns"], own["lock_s"], own["unbroken"] = time_ns, lock_at_least_s[rows], has_phase[rows] | ~broken
+    history[signal[rows]] = own
+    slipped = np.zeros(len(signal), np.bool_)
+    slipped[rows] = broken & has_phase[rows]
+    return slipped
+
+
+@kernel_of(_slipped)
+def _slipped_fast(
+    history: RecordArray,
+    time_ns: int,
+    signal: IntArray,
+    lock_at_least_s: FloatArray,
+    lock_at_most_s: FloatArray,
+    has_phase: BoolArray,
 ) -> BoolArray:
     slipped = np.zeros(len(signal), np.bool_)
     for row in range(len(signal)):
-        index = signal[row]
-        if not 0 <= index < len(seen_ns):
+        if not 0 <= signal[row] < len(history):
             continue
-        gap_s = (time_ns - seen_ns[index]) * 1e-9
+        own = history[signal[row]]
+        gap_s = (time_ns - own["seen_ns"]) * 1e-9
         too_short = lock_at_least_s[row] < gap_s - min(_TOLERANCE_S, gap_s / 2)
-        if too_short or lock_at_most_s[row] < lock_s[index] or gap_s < -_TOLERANCE_S:
-            unbroken[index] = False
-        seen_ns[index], lock_s[index] = time_ns, lock_at_least_s[row]
+        if too_short or lock_at_most_s[row] < own["lock_s"] or gap_s < -_TOLERANCE_S:
+            own["unbroken"] = False
+        own["seen_ns"], own["lock_s"] = time_ns, lock_at_least_s[row]
         if has_phase[row]:
-            slipped[row] = not unbroken[index]
-            unbroken[index] = True
+            slipped[row] = not own["unbroken"]
+            own["unbroken"] = True
     return slipped

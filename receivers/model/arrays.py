@@ -12,6 +12,7 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 ByteArray = NDArray[np.uint8]
+RecordArray = NDArray[np.void]  # its columns have names
 Vector = tuple[float, float, float]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import ByteArray, FloatArray, IntArray
+from receivers.model.arrays import ByteArray, FloatArray, IntArray, RecordArray
 from receivers.model.epoch import HALF_CYCLE_UNRESOLVED, SLIP
 from receivers.model.signals import CODES_A_BAND, SATELLITES_A_SYSTEM, SYSTEM_LETTERS
 from receivers.rinex.layout import (
@@ -16,6 +16,7 @@ from receivers.rinex.layout import (
     RIVAL_RANGE,
     STEP_HZ,
     STRENGTH,
+    Layout,
 )
 
 FIELD_COLUMNS, NUMBER_COLUMNS = 16, 14
@@ -24,6 +25,21 @@ FIELDS_A_LINE_2 = 5
 NEEDS_MORE, INTERRUPTED = -1, -2
 # What stands in place of a satellite.
 UNKNOWN_SATELLITE = -1
+# A line of a satellite's record, without the satellite's name.
+LINE = np.dtype([("start", np.int64), ("end", np.int64)])
+# A row of an `Epoch`, in the order of its fields.
+ROW = np.dtype(
+    [
+        ("satellite", np.int64),
+        ("code", np.int64),
+        ("frequency_hz", float),
+        ("pseudorange_m", float),
+        ("phase_cycles", float),
+        ("doppler_hz", float),
+        ("cn0_dbhz", float),
+        ("flags", np.uint8),
+    ]
+)
 
 _LINE_FEED, _BLANK, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _EPOCH_MARK = b"\n +-.09>"
 _SYSTEM_OF_LETTER = np.array([SYSTEM_LETTERS.find(chr(letter)) for letter in range(256)])
@@ -42,11 +58,12 @@ def _satellite_at(text: ByteArray, at: int) -> int:
 
 
 @kernel
-def find_records(text: ByteArray, at: int, lines_each: int, satellites: IntArray, lines: IntArray) -> int:
+def find_records(text: ByteArray, at: int, lines_each: int, satellites: IntArray, lines: RecordArray) -> int:
     """Fill in the satellites, and each line's start and end. Return where the next epoch starts.
 
     `at` is the start of the epoch's own line. `lines_each` is 0 from version 3, where a satellite has
     one line that starts with its name; version 2 lists the names on the epoch's line, twelve to a line.
+    A test holds it to what RTKLIB's convbin writes.
     """
     count = len(satellites)
     heading = max((count + 11) // 12, 1) if lines_each else 1
@@ -61,7 +78,7 @@ def find_records(text: ByteArray, at: int, lines_each: int, satellites: IntArray
             has_date = lines_each > 0 and end - at > 31 and text[at + 18] == _POINT
             if text[at] == _EPOCH_MARK or (has_date and text[at + 10] != _POINT):
                 return INTERRUPTED
-            lines[line - heading, 0], lines[line - heading, 1] = at if lines_each else at + 3, end
+            lines[line - heading]["start"], lines[line - heading]["end"] = at if lines_each else at + 3, end
             if not lines_each:
                 satellites[line - 1] = _satellite_at(text, at) if end - at >= 3 else UNKNOWN_SATELLITE
         elif lines_each:
@@ -98,13 +115,13 @@ def _number_at(text: ByteArray, at: int, line_end: int) -> float:
 
 @subkernel
 def _read_fields(
-    text: ByteArray, lines: IntArray, count: int, divisors: FloatArray, values: FloatArray, marks: IntArray
+    text: ByteArray, lines: RecordArray, count: int, divisors: FloatArray, values: FloatArray, marks: IntArray
 ) -> bool:
     """One satellite's numbers and loss-of-lock digits. False if any is malformed."""
     a_line = FIELDS_A_LINE_2 if len(lines) > 1 else count
     for field in range(count):
         line = field // a_line
-        at, end = lines[line, 0] + FIELD_COLUMNS * (field - line * a_line), lines[line, 1]
+        at, end = lines[line]["start"] + FIELD_COLUMNS * (field - line * a_line), lines[line]["end"]
         values[field] = _number_at(text, at, end) / divisors[field]
         mark = np.int64(text[at + NUMBER_COLUMNS]) if at + NUMBER_COLUMNS < end else _BLANK
         if values[field] == np.inf or not (mark <= _BLANK or _ZERO <= mark <= _NINE):
@@ -118,21 +135,19 @@ def read_signals(
     text: ByteArray,
     satellites: IntArray,
     order: IntArray,
-    lines: IntArray,
-    signals: IntArray,
-    divisors: FloatArray,
-    field_counts: IntArray,
+    lines: RecordArray,
+    layout: Layout,
     glonass_channel: FloatArray,
     squared: ByteArray,
     slipped: ByteArray,
-    identity: IntArray,
-    measured: FloatArray,
-    flags: ByteArray,
+    table: RecordArray,
 ) -> tuple[int, int, int]:
-    """Fill the last three arrays. Return the counts of rows, of damaged and of unknown satellites.
+    """Fill the table with `ROW`s. Return the counts of rows, of damaged and of unknown satellites.
 
-    `slipped`, by satellite and place in `signals`, holds a loss of lock until there is a phase to flag.
+    `slipped`, by satellite and place in the layout, holds a loss of lock until there is a phase to flag.
+    A test holds it to what RTKLIB's convbin writes.
     """
+    signals, divisors, field_counts = layout.signals, layout.divisors, layout.field_counts
     # Field -1, the last of these, is never written: it stands for a type that the file lacks.
     values = np.empty(divisors.shape[1] + 1)
     marks = np.empty(divisors.shape[1] + 1, np.int64)
@@ -145,7 +160,7 @@ def read_signals(
         if satellite < 0 or field_counts[system] == 0:
             unknown += 1
             continue
-        if rows and identity[0, rows - 1] == satellite:
+        if rows and table[rows - 1]["satellite"] == satellite:
             continue
         own_lines = lines[listed * each : (listed + 1) * each]
         whole = _read_fields(text, own_lines, field_counts[system], divisors[system], values, marks)
@@ -159,19 +174,19 @@ def read_signals(
             has_range, rival_has = not np.isnan(range_m), not np.isnan(values[signal[RIVAL_RANGE]])
             if not ((has_range or not rival_has) if signal[PREFERRED] else (has_range and not rival_has)):
                 phase = doppler = np.nan
-            repeated = rows and identity[0, rows - 1] == satellite and identity[1, rows - 1] == signal[CODE]
+            last = table[max(rows - 1, 0)]
+            repeated = rows and last["satellite"] == satellite and last["code"] == signal[CODE]
             if not whole or repeated or (not has_range and np.isnan(phase)):
                 continue
-            identity[0, rows], identity[1, rows] = satellite, signal[CODE]
+            row = table[rows]
+            row["satellite"], row["code"], row["flags"] = satellite, signal[CODE], 0
             offset_hz = signal[STEP_HZ] * glonass_channel[satellite] if signal[STEP_HZ] else 0.0
-            measured[0, rows] = signal[CARRIER_HZ] + offset_hz
-            measured[1, rows], measured[2, rows], measured[3, rows] = range_m, phase, doppler
-            measured[4, rows] = values[signal[STRENGTH]]
-            flags[rows] = 0
+            row["frequency_hz"], row["cn0_dbhz"] = signal[CARRIER_HZ] + offset_hz, values[signal[STRENGTH]]
+            row["pseudorange_m"], row["phase_cycles"], row["doppler_hz"] = range_m, phase, doppler
             if not np.isnan(phase):
                 # In version 2 this bit reverses the wavelength factor that the header gives.
                 half = (marks[signal[PHASE]] >> 1 & 1) != squared[satellite, signal[CODE] // CODES_A_BAND]
-                flags[rows] = slipped[satellite, place] + HALF_CYCLE_UNRESOLVED * half
+                row["flags"] = slipped[satellite, place] + HALF_CYCLE_UNRESOLVED * half
                 slipped[satellite, place] = 0
             rows += 1
     return rows, damaged, unknown

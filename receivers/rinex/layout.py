@@ -1,6 +1,6 @@
 """Which fields of a satellite's record make up which signal."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,14 @@ _RINEX_2 = {
 }
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Layout:
+class Layout(NamedTuple):
     signals: IntArray  # system, signal (by code; code 0 ends the list), column
     divisors: FloatArray  # system, field
     field_counts: IntArray  # by system
-    unused_types: tuple[str, ...]
 
 
-def layout_of(header: ObservationHeader) -> Layout:
+def layout_of(header: ObservationHeader) -> tuple[Layout, list[str]]:
+    """Also the observation types that it leaves unused."""
     types = [header.types.get("" if header.version < 3 else letter, []) for letter in SYSTEM_LETTERS]
     rows = [
         _rinex_2(system, names) if header.version < 3 else _rinex_3(system, names, header.version)
@@ -51,7 +50,7 @@ def layout_of(header: ObservationHeader) -> Layout:
             divisors[system, number] = header.scale.get((letter, name), header.scale.get((letter, ""), 1))
             if number not in used and header.version >= 3:
                 unused.append(f"{letter} {name}")
-    return Layout(signals, divisors, np.array([len(names) for names in types], np.int64), tuple(unused))
+    return Layout(signals, divisors, np.array([len(names) for names in types], np.int64)), unused
 
 
 def _rinex_3(system: System, types: list[str], version: float) -> list[list[int]]:

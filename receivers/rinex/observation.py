@@ -3,14 +3,23 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from receivers.model.arrays import IntArray, Vector
+from receivers.model.arrays import IntArray, RecordArray, Vector
 from receivers.model.epoch import SLIP, Epoch
 from receivers.model.records import DecodeContext, InputError, Record, Tally
 from receivers.model.signals import SATELLITE_COUNT
-from receivers.rinex.fields import FIELDS_A_LINE_2, INTERRUPTED, NEEDS_MORE, find_records, read_signals
+from receivers.rinex.fields import (
+    FIELDS_A_LINE_2,
+    INTERRUPTED,
+    LINE,
+    NEEDS_MORE,
+    ROW,
+    find_records,
+    read_signals,
+)
 from receivers.rinex.header import END_LABEL, VERSION_LABEL, ObservationHeader, calendar_ns, split_label
 from receivers.rinex.layout import Layout, layout_of
 
@@ -105,7 +114,7 @@ class _Reader:
     def _adopt_layout(self) -> None:
         self._header.check()
         before = None if self._previous is None else self._layout
-        self._layout = layout_of(self._header)
+        self._layout, unused_types = layout_of(self._header)
         field_count = int(self._layout.field_counts.max())
         if not field_count:
             raise InputError("the header's observation types do not suit its RINEX version")
@@ -113,7 +122,7 @@ class _Reader:
         # Phases run on into the next of several files, as long as its columns are the same.
         if before is None or not np.array_equal(before.signals, self._layout.signals):
             self._slipped = np.full((SATELLITE_COUNT, self._layout.signals.shape[1]), SLIP, np.uint8)
-        self._tally.unused.update(f"RINEX observation type {name}" for name in self._layout.unused_types)
+        self._tally.unused.update(f"RINEX observation type {name}" for name in unused_types)
 
     def _station_news(self) -> Iterator[Record]:
         # Spliced files restate the approximate position, metres from the last: the marker has not moved.
@@ -157,7 +166,7 @@ class _Reader:
     def _epoch(self, date: bytes, flag: int, count: int) -> Epoch | None:
         text = self._text
         satellites = np.empty(count, np.int64)
-        lines = np.empty((count * max(self._lines_each, 1), 2), np.int64)
+        lines = np.empty(count * max(self._lines_each, 1), LINE)
         while (end := find_records(text.array, text.at, self._lines_each, satellites, lines)) == NEEDS_MORE:
             if not (text.extend() or text.add_blank_line(most=self._lines_each - 1)):
                 text.at = len(text.data)
@@ -193,29 +202,19 @@ class _Reader:
         except (ValueError, IndexError):
             return None
 
-    def _signals(self, time_ns: int, satellites: IntArray, lines: IntArray) -> Epoch:
-        layout = self._layout
-        most = len(satellites) * layout.signals.shape[1]
-        identity, measured, flags = (
-            np.empty((2, most), np.int64),
-            np.empty((5, most)),
-            np.empty(most, np.uint8),
-        )
+    def _signals(self, time_ns: int, satellites: IntArray, lines: RecordArray) -> Epoch:
+        table = np.empty(len(satellites) * self._layout.signals.shape[1], ROW)
         rows, damaged, unknown = read_signals(
-            self._text.array, satellites, satellites.argsort(kind="stable"), lines,
-            layout.signals, layout.divisors, layout.field_counts,
-            self._context.glonass_channel, self._header.squared, self._slipped,
-            identity, measured, flags,
+            self._text.array, satellites, satellites.argsort(kind="stable"), lines, self._layout,
+            self._context.glonass_channel, self._header.squared, self._slipped, table,
         )  # fmt: skip
         if damaged and not self._at_unfinished_end():
             self._tally.damaged["RINEX satellite record"] += damaged
         if unknown:
             self._tally.unused["RINEX record of an unknown satellite"] += unknown
-        identity, measured = identity[:, :rows].copy(), measured[:, :rows].copy()
-        return Epoch(
-            time_ns, identity[0], identity[1],
-            measured[0], measured[1], measured[2], measured[3], measured[4], flags[:rows],
-        )  # fmt: skip
+        table = table[:rows]
+        columns: list[Any] = [table[name].copy() for name in ROW.names or ()]
+        return Epoch(time_ns, *columns)
 
     def _at_unfinished_end(self) -> bool:
         return self._text.lacks_last_line_feed and self._text.at == len(self._text.data)

@@ -26,11 +26,11 @@ class EpochBuilder:
     def __init__(self, context: DecodeContext, tally: Tally) -> None:
         self._context = context
         self._tally = tally
-        self._table = np.empty((MOST_MESSAGES * MSM_MOST_CELLS, kernels.COLUMNS))
+        self._table = np.empty(MOST_MESSAGES * MSM_MOST_CELLS, kernels.CELL)
         self._station_id: int | None = None
         self._locks = LockTracker()
         self._doppler_sign = DopplerSign(tally)
-        self._leads = np.full((SATELLITE_COUNT, 2, 2), np.nan)
+        self._leads = np.full((SATELLITE_COUNT, 2), np.nan, kernels.LEAD)
         self._is_msm: dict[System, bool] = {}
         self._both_forms_ns: dict[System, int] = {}
         # By signal: its next phase does not continue its last, whatever the lock time says.
@@ -45,25 +45,25 @@ class EpochBuilder:
         rows = 0
         for message in chosen:
             rows = self._read(message, time_ns, rows)
-        names, values, flags = kernels.sorted_columns(self._table, rows)
-        signal, phase_cycles = names[0], values[kernels.PHASE]
+        cells = kernels.in_order(self._table, rows)
+        signal, flags = cells["signal"].copy(), cells["flags"].copy()
+        frequency_hz, phase_cycles = cells["frequency_hz"].copy(), cells["phase_cycles"].copy()
+        least_s, most_s = cells["lock_at_least_s"].copy(), cells["lock_at_most_s"].copy()
         has_phase = np.isfinite(phase_cycles)
-        flags |= self._locks.slipped(
-            time_ns, signal, values[kernels.LOCK_AT_LEAST], values[kernels.LOCK_AT_MOST], has_phase
-        )
+        flags |= self._locks.slipped(time_ns, signal, least_s, most_s, has_phase)
         if self._broken is not None:
             flags |= _take_breaks(self._broken, signal, has_phase)
-        if unknown := np.count_nonzero(np.isnan(values[kernels.FREQUENCY])):
+        if unknown := np.count_nonzero(np.isnan(frequency_hz)):
             self._tally.unused["RTCM GLONASS phase (channel not known yet)"] += int(unknown)
         epoch = Epoch(
             time_ns=time_ns,
-            satellite=names[1],
-            code=names[2],
-            frequency_hz=values[kernels.FREQUENCY],
-            pseudorange_m=values[kernels.PSEUDORANGE],
+            satellite=cells["satellite"].copy(),
+            code=cells["code"].copy(),
+            frequency_hz=frequency_hz,
+            pseudorange_m=cells["pseudorange_m"].copy(),
             phase_cycles=phase_cycles,
-            doppler_hz=values[kernels.DOPPLER],
-            cn0_dbhz=values[kernels.CN0],
+            doppler_hz=cells["doppler_hz"].copy(),
+            cn0_dbhz=cells["cn0_dbhz"].copy(),
             flags=flags,
             station_id=self._station_id,
         )

@@ -5,8 +5,8 @@ They check no lengths: `header.read_header` has done that.
 
 import numpy as np
 
-from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import ByteArray, FloatArray, IntArray
+from receivers.compiled import kernel, kernel_of, subkernel
+from receivers.model.arrays import ByteArray, FloatArray, IntArray, RecordArray
 from receivers.model.epoch import HALF_CYCLE_UNRESOLVED
 from receivers.model.signals import (
     BAND_HZ,
@@ -18,6 +18,7 @@ from receivers.model.signals import (
     System,
     parse_code,
 )
+from receivers.ordering import first_of_each
 from receivers.rtcm3.tables import (
     CHANNEL_BIAS,
     EXTENDED_LOCK_S,
@@ -29,9 +30,24 @@ from receivers.rtcm3.tables import (
     SIGNAL_CODES,
 )
 
-# The table's columns.
-FREQUENCY, PSEUDORANGE, PHASE, DOPPLER, CN0, LOCK_AT_LEAST, LOCK_AT_MOST, SIGNAL, FLAGS = range(9)
-COLUMNS = 9
+# A row of the table.
+CELL = np.dtype(
+    [
+        ("signal", np.int64),
+        ("satellite", np.int64),
+        ("code", np.int64),
+        ("frequency_hz", float),
+        ("pseudorange_m", float),
+        ("phase_cycles", float),
+        ("doppler_hz", float),
+        ("cn0_dbhz", float),
+        ("lock_at_least_s", float),
+        ("lock_at_most_s", float),
+        ("flags", np.uint8),
+    ]
+)
+# A signal's last phase minus code in a legacy message, and when that was.
+LEAD = np.dtype([("cycles", float), ("time_s", float)])
 
 _GPS, _GLONASS, _SBAS = int(System.GPS), int(System.GLONASS), int(System.SBAS)
 _PAYLOAD = 24
@@ -72,24 +88,27 @@ def _frequency_hz(satellite: int, code: int, channels: FloatArray) -> float:
 
 
 @subkernel
-def _mask_places(frame: ByteArray, start: int, width: int, places: IntArray) -> int:
-    count = 0
+def _set_bits(frame: ByteArray, start: int, width: int) -> IntArray:
+    places, count = np.empty(width, np.int64), 0
     for place in range(width):
         if frame[(start + place) >> 3] & (128 >> ((start + place) & 7)):
             places[count] = place
             count += 1
-    return count
+    return places[:count]
 
 
 @kernel
 def read_msm(
-    frame: ByteArray, system: int, level: int, channels: FloatArray, table: FloatArray, row: int
+    frame: ByteArray, system: int, level: int, channels: FloatArray, table: RecordArray, row: int
 ) -> int:
-    """Add the cells of an MSM4 to MSM7 from `row` on, and return the next free row (section 3.5.12)."""
-    places = np.empty((3, 64), np.int64)
-    satellites = _mask_places(frame, _SATELLITE_MASK, 64, places[0])
-    signals = _mask_places(frame, _SIGNAL_MASK, 32, places[1])
-    cells = _mask_places(frame, _CELL_MASK, satellites * signals, places[2])
+    """Add the cells of an MSM4 to MSM7 from `row` on, and return the next free row (section 3.5.12).
+
+    A test holds it to pyrtcm.
+    """
+    numbers, signal_ids = _set_bits(frame, _SATELLITE_MASK, 64), _set_bits(frame, _SIGNAL_MASK, 32)
+    satellites, signals = len(numbers), len(signal_ids)
+    places = _set_bits(frame, _CELL_MASK, satellites * signals)
+    cells = len(places)
     has_rates, fine = level & 1, int(level >= 6)
     code_bits, phase_bits, lock_bits, cn0_bits = 15 + 5 * fine, 22 + 2 * fine, 4 + 6 * fine, 6 + 4 * fine
     code_ms, phase_ms, cn0_dbhz = (2.0**-29, 2.0**-31, 0.0625) if fine else (2.0**-24, 2.0**-29, 1.0)
@@ -108,9 +127,9 @@ def read_msm(
     rate_at = cn0_at + cn0_bits * cells
 
     for cell in range(cells):
-        index = places[2, cell] // signals
-        number = places[0, index] + 1 + (SBAS_MASK_OFFSET if system == _SBAS else 0)
-        code = SIGNAL_CODES[system, places[1, places[2, cell] % signals]]
+        index = places[cell] // signals
+        number = numbers[index] + 1 + (SBAS_MASK_OFFSET if system == _SBAS else 0)
+        code = SIGNAL_CODES[system, signal_ids[places[cell] % signals]]
         whole_ms = _unsigned(frame, whole_at + 8 * index, 8)
         if code == 0 or number >= SATELLITES_A_SYSTEM or whole_ms == 0 or whole_ms == 255:
             continue
@@ -130,15 +149,16 @@ def read_msm(
         frequency_hz = _frequency_hz(satellite, code, channels)
         lock = min(_unsigned(frame, lock_at + lock_bits * cell, lock_bits), len(lock_s) - 2)
         cn0 = _unsigned(frame, cn0_at + cn0_bits * cell, cn0_bits)
-        table[row, SIGNAL] = satellite * CODES_A_SATELLITE + code
-        table[row, FREQUENCY] = frequency_hz
-        table[row, PSEUDORANGE] = range_ms * LIGHT_MILLISECOND_M
-        table[row, PHASE] = carrier_ms * (frequency_hz / 1000)
-        table[row, DOPPLER] = -rate_m_s * frequency_hz / SPEED_OF_LIGHT_M_S
-        table[row, CN0] = cn0 * cn0_dbhz if cn0 else np.nan
-        table[row, LOCK_AT_LEAST] = lock_s[lock]
-        table[row, LOCK_AT_MOST] = lock_s[lock + 1]
-        table[row, FLAGS] = HALF_CYCLE_UNRESOLVED * _unsigned(frame, half_at + cell, 1)
+        table[row]["signal"] = satellite * CODES_A_SATELLITE + code
+        table[row]["satellite"], table[row]["code"] = satellite, code
+        table[row]["frequency_hz"] = frequency_hz
+        table[row]["pseudorange_m"] = range_ms * LIGHT_MILLISECOND_M
+        table[row]["phase_cycles"] = carrier_ms * (frequency_hz / 1000)
+        table[row]["doppler_hz"] = -rate_m_s * frequency_hz / SPEED_OF_LIGHT_M_S
+        table[row]["cn0_dbhz"] = cn0 * cn0_dbhz if cn0 else np.nan
+        table[row]["lock_at_least_s"] = lock_s[lock]
+        table[row]["lock_at_most_s"] = lock_s[lock + 1]
+        table[row]["flags"] = HALF_CYCLE_UNRESOLVED * _unsigned(frame, half_at + cell, 1)
         row += 1
     return row
 
@@ -154,23 +174,25 @@ def _legacy_satellite(glonass: int, number: int) -> int:
 
 
 @subkernel
-def _unrolled(lead_cycles: float, time_s: float, lock_at_most_s: float, before: FloatArray) -> float:
+def _unrolled(lead_cycles: float, time_s: float, lock_at_most_s: float, before: np.void) -> float:
     """Phase minus code is kept inside its field by steps of 1500 cycles (DF012); take them out again."""
     if np.isnan(lead_cycles):
         return lead_cycles
-    if time_s - before[1] <= lock_at_most_s:
-        lead_cycles += _ROLL_OVER_CYCLES * np.floor((before[0] - lead_cycles) / _ROLL_OVER_CYCLES + 0.5)
-    before[0], before[1] = lead_cycles, time_s
+    if time_s - before["time_s"] <= lock_at_most_s:
+        lead_cycles += _ROLL_OVER_CYCLES * np.floor(
+            (before["cycles"] - lead_cycles) / _ROLL_OVER_CYCLES + 0.5
+        )
+    before["cycles"], before["time_s"] = lead_cycles, time_s
     return lead_cycles
 
 
 @kernel
 def read_legacy(
-    frame: ByteArray, time_s: float, leads: FloatArray, channels: FloatArray, table: FloatArray, row: int
+    frame: ByteArray, time_s: float, leads: RecordArray, channels: FloatArray, table: RecordArray, row: int
 ) -> int:
     """Add a 1002, 1004, 1010 or 1012 from `row` on, and return the next free row (sections 3.5.1, 3.5.4).
 
-    `leads` holds, by satellite and band, the last phase minus code and its time; NaN at first.
+    `leads` holds, by satellite and band, a `LEAD`; NaN at first. A test holds it to RTKLIB's convbin.
     """
     number = (int(frame[3]) << 4) | (int(frame[4]) >> 4)
     glonass, bands = int(number > 1004), 2 if number % 4 == 0 else 1
@@ -208,41 +230,29 @@ def read_legacy(
             lead_cycles = _unrolled(
                 lead_m * cycles_a_metre, time_s, LEGACY_LOCK_S[lock + 1], leads[satellite, band]
             )
-            table[row, SIGNAL] = satellite * CODES_A_SATELLITE + code
-            table[row, FREQUENCY] = frequency_hz
-            table[row, PSEUDORANGE] = range_m
-            table[row, PHASE] = first_m * cycles_a_metre + lead_cycles
-            table[row, DOPPLER] = np.nan
-            table[row, CN0] = 0.25 * cn0 if cn0 else np.nan
-            table[row, LOCK_AT_LEAST] = LEGACY_LOCK_S[lock]
-            table[row, LOCK_AT_MOST] = LEGACY_LOCK_S[lock + 1]
-            table[row, FLAGS] = 0
+            table[row]["signal"] = satellite * CODES_A_SATELLITE + code
+            table[row]["satellite"], table[row]["code"] = satellite, code
+            table[row]["frequency_hz"] = frequency_hz
+            table[row]["pseudorange_m"] = range_m
+            table[row]["phase_cycles"] = first_m * cycles_a_metre + lead_cycles
+            table[row]["doppler_hz"] = np.nan
+            table[row]["cn0_dbhz"] = 0.25 * cn0 if cn0 else np.nan
+            table[row]["lock_at_least_s"] = LEGACY_LOCK_S[lock]
+            table[row]["lock_at_most_s"] = LEGACY_LOCK_S[lock + 1]
+            table[row]["flags"] = 0
             row += 1
     return row
 
 
-@kernel
-def sorted_columns(table: FloatArray, rows: int) -> tuple[IntArray, FloatArray, ByteArray]:
-    """Signal, satellite and code; the measured columns; the flags. Of a repeated signal the first is kept."""
-    order = np.empty(rows, np.int64)
-    count = 0
-    for row in range(rows):
-        place = count
-        while place > 0 and table[order[place - 1], SIGNAL] > table[row, SIGNAL]:
-            place -= 1
-        if place == 0 or table[order[place - 1], SIGNAL] != table[row, SIGNAL]:
-            for later in range(count, place, -1):
-                order[later] = order[later - 1]
-            order[place] = row
-            count += 1
-    names, values = np.empty((3, count), np.int64), np.empty((SIGNAL, count), np.float64)
-    flags = np.empty(count, np.uint8)
-    for place in range(count):
-        signal = int(table[order[place], SIGNAL])
-        names[0, place] = signal
-        names[1, place] = signal // CODES_A_SATELLITE
-        names[2, place] = signal % CODES_A_SATELLITE
-        flags[place] = int(table[order[place], FLAGS])
-        for column in range(SIGNAL):
-            values[column, place] = table[order[place], column]
-    return names, values, flags
+def _in_order(table: RecordArray, rows: int) -> RecordArray:
+    """The table's first rows, by signal. Of a repeated signal the first is kept."""
+    return table[np.unique(table["signal"][:rows], return_index=True)[1]]
+
+
+@kernel_of(_in_order)
+def in_order(table: RecordArray, rows: int) -> RecordArray:
+    order = first_of_each(table["signal"][:rows])
+    cells = np.empty(len(order), CELL)
+    for row in range(len(order)):
+        cells[row] = table[order[row]]
+    return cells

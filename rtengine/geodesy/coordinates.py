@@ -1,10 +1,10 @@
-"""Earth-centred, geodetic and local coordinates on the WGS 84 ellipsoid. Other kernels may call these."""
+"""Earth-centred, geodetic and local coordinates on the WGS 84 ellipsoid."""
 
 import math
 
 import numpy as np
 
-from receivers.compiled import kernel
+from receivers.compiled import kernel, subkernel
 from receivers.model.arrays import FloatArray
 
 SEMI_MAJOR_AXIS_M = 6_378_137.0
@@ -18,7 +18,7 @@ EARTH_ROTATION_RAD_S = 7.2921151467e-5
 def ecef_to_geodetic(ecef_m: FloatArray) -> tuple[float, float, float]:
     """Latitude and longitude in radians, and height in metres, by Bowring's iteration.
 
-    Finite for every finite point, the poles and the Earth's centre included.
+    Finite for every finite point, the poles and the Earth's centre included. A test holds it to PROJ.
     """
     from_axis_m, z_m = math.hypot(ecef_m[0], ecef_m[1]), ecef_m[2]
     focal_m2 = SEMI_MAJOR_AXIS_M**2 * ECCENTRICITY_SQUARED
@@ -35,25 +35,20 @@ def ecef_to_geodetic(ecef_m: FloatArray) -> tuple[float, float, float]:
     return latitude_rad, math.atan2(ecef_m[1], ecef_m[0]), from_axis_m * cosine + z_m * sine - surface_m
 
 
-@kernel
 def geodetic_to_ecef(latitude_rad: float, longitude_rad: float, height_m: float) -> FloatArray:
     sine = math.sin(latitude_rad)
     normal_m = SEMI_MAJOR_AXIS_M / math.sqrt(1 - ECCENTRICITY_SQUARED * sine * sine)
     from_axis_m = (normal_m + height_m) * math.cos(latitude_rad)
-    ecef_m = np.empty(3)
-    ecef_m[0] = from_axis_m * math.cos(longitude_rad)
-    ecef_m[1] = from_axis_m * math.sin(longitude_rad)
-    ecef_m[2] = (normal_m * (1 - ECCENTRICITY_SQUARED) + height_m) * sine
-    return ecef_m
+    z_m = (normal_m * (1 - ECCENTRICITY_SQUARED) + height_m) * sine
+    return np.array([from_axis_m * math.cos(longitude_rad), from_axis_m * math.sin(longitude_rad), z_m])
 
 
-@kernel
+@subkernel
 def enu_rotation(latitude_rad: float, longitude_rad: float) -> FloatArray:
     """The matrix whose rows are the local east, north and up directions in ECEF."""
     sin_lat, cos_lat = math.sin(latitude_rad), math.cos(latitude_rad)
     sin_lon, cos_lon = math.sin(longitude_rad), math.cos(longitude_rad)
-    rotation = np.empty((3, 3))
-    rotation[0, 0], rotation[0, 1], rotation[0, 2] = -sin_lon, cos_lon, 0.0
-    rotation[1, 0], rotation[1, 1], rotation[1, 2] = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
-    rotation[2, 0], rotation[2, 1], rotation[2, 2] = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
-    return rotation
+    east = -sin_lon, cos_lon, 0.0
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    return np.array((east, north, up))

@@ -2,13 +2,25 @@
 
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from receivers.compiled import kernel
+from receivers.compiled import kernel_of
 from receivers.model.antenna import NO_RADOME, AntennaCalibration, AntennaPattern, split_antenna_name
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.signals import BAND_HZ, CODES_A_BAND, SATELLITES_A_SYSTEM
+from rtengine.models.interpolation import bilinear
+
+
+class _Pattern(NamedTuple):
+    """An `AntennaPattern`, with its `nearest_bands` in place of its bands."""
+
+    nearest_band: IntArray
+    offset_m: FloatArray
+    variation_m: FloatArray
+    first_zenith_deg: float
+    zenith_step_deg: float
 
 
 class ReceiverAntenna:
@@ -16,18 +28,20 @@ class ReceiverAntenna:
 
     def __init__(self, calibration: AntennaCalibration) -> None:
         self.model, self.radome = calibration.model, calibration.radome
-        self._pattern = calibration.pattern()
-        self._nearest_band = nearest_bands(self._pattern)
+        pattern = calibration.pattern()
+        self._pattern = _Pattern(
+            nearest_bands(pattern),
+            pattern.offset_m,
+            pattern.variation_m,
+            pattern.first_zenith_deg,
+            pattern.zenith_step_deg,
+        )
 
     def range_correction_m(
         self, satellite: IntArray, code: IntArray, azimuth_rad: FloatArray, elevation_rad: FloatArray
     ) -> FloatArray:
         """One row a signal, to be added to the range from the antenna reference point."""
-        pattern = self._pattern
-        return _range_correction_m(
-            satellite, code, azimuth_rad, elevation_rad, self._nearest_band,
-            pattern.offset_m, pattern.variation_m, pattern.first_zenith_deg, pattern.zenith_step_deg,
-        )  # fmt: skip
+        return _range_correction_m_fast(self._pattern, satellite, code, azimuth_rad, elevation_rad)
 
 
 class Antennas:
@@ -79,35 +93,32 @@ def nearest_bands(pattern: AntennaPattern) -> IntArray:
     return nearest
 
 
-@kernel
 def _range_correction_m(
-    satellite: IntArray,
-    code: IntArray,
-    azimuth_rad: FloatArray,
-    elevation_rad: FloatArray,
-    nearest_band: IntArray,
-    offset_m: FloatArray,
-    variation_m: FloatArray,
-    first_zenith_deg: float,
-    zenith_step_deg: float,
+    pattern: _Pattern, satellite: IntArray, code: IntArray, azimuth_rad: FloatArray, elevation_rad: FloatArray
 ) -> FloatArray:
-    correction_m = np.empty(len(satellite))
-    azimuth_steps, zenith_steps = variation_m.shape[1] - 1, variation_m.shape[2] - 1
+    """The variation (PCV), less the offset (PCO) along the line of sight. Beyond the grid, its edge holds."""
+    band = pattern.nearest_band[satellite // SATELLITES_A_SYSTEM, code // CODES_A_BAND]
+    north_m, east_m, up_m = pattern.offset_m[band].T
+    level_m = north_m * np.cos(azimuth_rad) + east_m * np.sin(azimuth_rad)
+    towards_satellite_m = level_m * np.cos(elevation_rad) + up_m * np.sin(elevation_rad)
+    around = azimuth_rad / math.tau % 1.0 * (pattern.variation_m.shape[1] - 1)
+    down = (90.0 - np.degrees(elevation_rad) - pattern.first_zenith_deg) / pattern.zenith_step_deg
+    variation_m = np.array(list(map(bilinear, pattern.variation_m[band], around, down)))
+    correction_m: FloatArray = variation_m - towards_satellite_m
+    return correction_m
+
+
+@kernel_of(_range_correction_m)
+def _range_correction_m_fast(
+    pattern: _Pattern, satellite: IntArray, code: IntArray, azimuth_rad: FloatArray, elevation_rad: FloatArray
+) -> FloatArray:
+    correction_m, offset_m = np.empty(len(satellite)), pattern.offset_m
     for row in range(len(satellite)):
         azimuth, elevation = azimuth_rad[row], elevation_rad[row]
-        if not math.isfinite(azimuth + elevation):
-            correction_m[row] = np.nan
-            continue
-        band = nearest_band[satellite[row] // SATELLITES_A_SYSTEM, code[row] // CODES_A_BAND]
+        band = pattern.nearest_band[satellite[row] // SATELLITES_A_SYSTEM, code[row] // CODES_A_BAND]
         level_m = offset_m[band, 0] * math.cos(azimuth) + offset_m[band, 1] * math.sin(azimuth)
         towards_satellite_m = level_m * math.cos(elevation) + offset_m[band, 2] * math.sin(elevation)
-
-        # Bilinear in the grid; beyond its last zenith angle, the edge holds.
-        around = azimuth / (2 * math.pi) % 1.0 * azimuth_steps
-        down = (90.0 - math.degrees(elevation) - first_zenith_deg) / zenith_step_deg
-        down = min(max(down, 0.0), float(zenith_steps))
-        i, j = min(int(around), azimuth_steps - 1), min(int(down), zenith_steps - 1)
-        before_m = variation_m[band, i, j] * (j + 1 - down) + variation_m[band, i, j + 1] * (down - j)
-        after_m = variation_m[band, i + 1, j] * (j + 1 - down) + variation_m[band, i + 1, j + 1] * (down - j)
-        correction_m[row] = before_m * (i + 1 - around) + after_m * (around - i) - towards_satellite_m
+        around = azimuth / (2 * math.pi) % 1.0 * (pattern.variation_m.shape[1] - 1)
+        down = (90.0 - math.degrees(elevation) - pattern.first_zenith_deg) / pattern.zenith_step_deg
+        correction_m[row] = bilinear(pattern.variation_m[band], around, down) - towards_satellite_m
     return correction_m

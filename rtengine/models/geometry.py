@@ -1,11 +1,11 @@
 """How the satellites look from a receiver."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from receivers.compiled import kernel
+from receivers.compiled import kernel_of
 from receivers.model.arrays import FloatArray
 from receivers.model.signals import SPEED_OF_LIGHT_M_S
 from rtengine.geodesy.coordinates import EARTH_ROTATION_RAD_S, ecef_to_geodetic, enu_rotation
@@ -15,8 +15,7 @@ from rtengine.models.orbits import SatelliteStates
 _NO_HORIZON_BELOW_M = -1e6
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class SightLines:
+class SightLines(NamedTuple):
     """One row a satellite; NaN where its state is."""
 
     range_m: FloatArray  # the signal's path, allowing for the Earth's rotation on the way
@@ -27,26 +26,44 @@ class SightLines:
 
 
 def sight_lines(states: SatelliteStates, receiver_m: FloatArray) -> SightLines:
-    count = len(states.position_m)
-    columns = np.empty(count), np.empty(count), np.empty((count, 3)), np.empty(count), np.empty(count)
-    _fill(states.position_m, states.velocity_m_s, receiver_m, *columns)
-    return SightLines(*columns)
+    return _sight_lines_fast(states.position_m, states.velocity_m_s, receiver_m)
 
 
-@kernel
-def _fill(
-    position_m: FloatArray,
-    velocity_m_s: FloatArray,
-    receiver_m: FloatArray,
-    range_m: FloatArray,
-    rate_m_s: FloatArray,
-    direction: FloatArray,
-    azimuth_rad: FloatArray,
-    elevation_rad: FloatArray,
-) -> None:
+def _sight_lines(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: FloatArray) -> SightLines:
+    """The Sagnac effect: a satellite's state is turned into the axes of the instant of reception."""
+    line_m = position_m - receiver_m
+    for _ in range(2):
+        turn_rad = EARTH_ROTATION_RAD_S * np.linalg.norm(line_m, axis=1) / SPEED_OF_LIGHT_M_S
+        line_m = _in_turned_axes(position_m, turn_rad) - receiver_m
+    range_m = np.linalg.norm(line_m, axis=1)
+    direction = line_m / range_m[:, None]
+
+    receding_m_s = np.vecdot(direction, _in_turned_axes(velocity_m_s, turn_rad))
+    # The travel time changes too, by the satellite's inertial speed along the line.
+    inertial_m_s = receding_m_s + direction @ np.cross([0.0, 0.0, EARTH_ROTATION_RAD_S], receiver_m)
+    rate_m_s = receding_m_s / (1 + inertial_m_s / SPEED_OF_LIGHT_M_S)
+
+    latitude_rad, longitude_rad, height_m = ecef_to_geodetic(receiver_m)
+    east, north, up = enu_rotation(latitude_rad, longitude_rad) @ direction.T
+    azimuth_rad, elevation_rad = np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))
+    if height_m < _NO_HORIZON_BELOW_M:
+        elevation_rad[range_m > 0] = math.pi / 2
+    return SightLines(range_m, rate_m_s, direction, azimuth_rad, elevation_rad)
+
+
+def _in_turned_axes(vectors: FloatArray, turn_rad: FloatArray) -> FloatArray:
+    (x, y, z), sine, cosine = vectors.T, np.sin(turn_rad), np.cos(turn_rad)
+    return np.column_stack([cosine * x + sine * y, cosine * y - sine * x, z])
+
+
+@kernel_of(_sight_lines)
+def _sight_lines_fast(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: FloatArray) -> SightLines:
+    count = len(position_m)
+    range_m, rate_m_s, direction = np.empty(count), np.empty(count), np.empty((count, 3))
+    azimuth_rad, elevation_rad = np.empty(count), np.empty(count)
     latitude_rad, longitude_rad, height_m = ecef_to_geodetic(receiver_m)
     local = enu_rotation(latitude_rad, longitude_rad)
-    for row in range(len(position_m)):
+    for row in range(count):
         sent_x, sent_y = position_m[row, 0], position_m[row, 1]
         x, y, z = sent_x - receiver_m[0], sent_y - receiver_m[1], position_m[row, 2] - receiver_m[2]
         length_m, sine, cosine = math.sqrt(x * x + y * y + z * z), 0.0, 1.0
@@ -62,7 +79,6 @@ def _fill(
 
         x_m_s, y_m_s, z_m_s = velocity_m_s[row, 0], velocity_m_s[row, 1], velocity_m_s[row, 2]
         receding_m_s = x * (cosine * x_m_s + sine * y_m_s) + y * (cosine * y_m_s - sine * x_m_s) + z * z_m_s
-        # The travel time changes too, by the satellite's inertial speed along the line.
         inertial_m_s = receding_m_s + EARTH_ROTATION_RAD_S * (y * receiver_m[0] - x * receiver_m[1])
         rate_m_s[row] = receding_m_s / (1 + inertial_m_s / SPEED_OF_LIGHT_M_S)
 
@@ -73,3 +89,4 @@ def _fill(
         elevation_rad[row] = math.atan2(up, math.sqrt(east * east + north * north))
         if height_m < _NO_HORIZON_BELOW_M and length_m > 0:
             elevation_rad[row] = math.pi / 2
+    return SightLines(range_m, rate_m_s, direction, azimuth_rad, elevation_rad)

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import FloatArray, IntArray
+from receivers.model.arrays import FloatArray, IntArray, Vector
 from receivers.model.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from receivers.model.signals import SPEED_OF_LIGHT_M_S, System, number_of, system_of
 from receivers.model.time import BEIDOU_LAG_NS, SECOND_NS, WEEK_NS
@@ -36,8 +37,16 @@ _GLONASS_STEP_S = 60.0
 # Bounds the integration when a pseudorange or an offset is wild.
 _LONGEST_SPAN_S = 86_400.0
 
-_Triple = tuple[float, float, float]
-_State = tuple[float, float, float, float, float, float]
+
+class _State(NamedTuple):
+    """A position and its velocity, or the rates of both."""
+
+    x: float
+    y: float
+    z: float
+    x_rate: float
+    y_rate: float
+    z_rate: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -144,17 +153,17 @@ def _kepler_state(row: FloatArray, age_s: float, anomaly_rad: float, anomaly_rat
     level, z = across * cosine, across * sine
     level_rate, z_rate = across_rate * cosine - z * tilt_rate, across_rate * sine + level * tilt_rate
     node = row[_NODE] + row[_NODE_RATE] * age_s
-    return _turned((along, level, z, along_rate, level_rate, z_rate), node, row[_NODE_RATE])
+    return _turned(_State(along, level, z, along_rate, level_rate, z_rate), node, row[_NODE_RATE])
 
 
 @subkernel
 def _turned(state: _State, angle_rad: float, rate_rad_s: float) -> _State:
     """Turn a position and its velocity about the z axis, by an angle that is changing."""
     sine, cosine = math.sin(angle_rad), math.cos(angle_rad)
-    x, y = state[0] * cosine - state[1] * sine, state[0] * sine + state[1] * cosine
-    x_rate = state[3] * cosine - state[4] * sine - y * rate_rad_s
-    y_rate = state[3] * sine + state[4] * cosine + x * rate_rad_s
-    return x, y, state[2], x_rate, y_rate, state[5]
+    x, y = state.x * cosine - state.y * sine, state.x * sine + state.y * cosine
+    x_rate = state.x_rate * cosine - state.y_rate * sine - y * rate_rad_s
+    y_rate = state.x_rate * sine + state.y_rate * cosine + x * rate_rad_s
+    return _State(x, y, state.z, x_rate, y_rate, state.z_rate)
 
 
 @subkernel
@@ -165,12 +174,12 @@ def _from_geo_frame(state: _State, age_s: float) -> _State:
     y, z = y * cosine + z * sine, z * cosine - y * sine
     y_rate, z_rate = y_rate * cosine + z_rate * sine, z_rate * cosine - y_rate * sine
     return _turned(
-        (x, y, z, x_rate, y_rate, z_rate), -_BEIDOU_ROTATION_RAD_S * age_s, -_BEIDOU_ROTATION_RAD_S
+        _State(x, y, z, x_rate, y_rate, z_rate), -_BEIDOU_ROTATION_RAD_S * age_s, -_BEIDOU_ROTATION_RAD_S
     )
 
 
 @subkernel
-def _glonass_rates(state: _State, lunisolar: _Triple) -> _State:
+def _glonass_rates(state: _State, lunisolar: Vector) -> _State:
     """The equations of motion in the rotating frame (GLONASS ICD 5.1, A.3.1.2)."""
     x, y, z, x_rate, y_rate, z_rate = state
     inverse_square = 1 / (x * x + y * y + z * z)
@@ -178,7 +187,7 @@ def _glonass_rates(state: _State, lunisolar: _Triple) -> _State:
     bulge = central * _GLONASS_OBLATENESS_M2 * inverse_square
     pull = central + bulge * (1 - 5 * z * z * inverse_square)
     spin = GLONASS_ROTATION_RAD_S
-    return (
+    return _State(
         x_rate,
         y_rate,
         z_rate,
@@ -190,13 +199,13 @@ def _glonass_rates(state: _State, lunisolar: _Triple) -> _State:
 
 @subkernel
 def _advanced(state: _State, rates: _State, step_s: float) -> _State:
-    return (
-        state[0] + rates[0] * step_s,
-        state[1] + rates[1] * step_s,
-        state[2] + rates[2] * step_s,
-        state[3] + rates[3] * step_s,
-        state[4] + rates[4] * step_s,
-        state[5] + rates[5] * step_s,
+    return _State(
+        state.x + rates.x * step_s,
+        state.y + rates.y * step_s,
+        state.z + rates.z * step_s,
+        state.x_rate + rates.x_rate * step_s,
+        state.y_rate + rates.y_rate * step_s,
+        state.z_rate + rates.z_rate * step_s,
     )
 
 
@@ -204,7 +213,7 @@ def _advanced(state: _State, rates: _State, step_s: float) -> _State:
 def _glonass_state(row: FloatArray, age_s: float) -> _State:
     """Runge-Kutta in whole steps and one remainder, which keeps the result continuous in time."""
     x, y, z = row[_POSITION], row[_POSITION + 1], row[_POSITION + 2]
-    state = x, y, z, row[_VELOCITY], row[_VELOCITY + 1], row[_VELOCITY + 2]
+    state = _State(x, y, z, row[_VELOCITY], row[_VELOCITY + 1], row[_VELOCITY + 2])
     lunisolar = row[_LUNISOLAR], row[_LUNISOLAR + 1], row[_LUNISOLAR + 2]
     while age_s != 0:
         step_s = min(max(age_s, -_GLONASS_STEP_S), _GLONASS_STEP_S)
@@ -236,7 +245,10 @@ def evaluate(
     clock_s: FloatArray,
     drift_s_s: FloatArray,
 ) -> None:
-    """Fill the last four arrays. `offset` holds either seconds after `time_ns` or pseudoranges."""
+    """Fill the last four arrays. `offset` holds either seconds after `time_ns` or pseudoranges.
+
+    Kepler's equation is iterated, and GLONASS's orbit integrated. A test holds the states to RTKLIB's.
+    """
     for index in range(len(rows)):
         row = rows[index]
         age_s = (time_ns - orbit_time_ns[index]) / SECOND_NS
@@ -248,7 +260,7 @@ def evaluate(
         clock_s[index] = _clock_polynomial_s(row, age_s)
         drift_s_s[index] = row[_DRIFT] + 2 * row[_DRIFT_RATE] * (age_s + row[_CLOCK_LEAD])
         if row[_KIND] == _ABSENT or not abs(age_s) < _LONGEST_SPAN_S:
-            state = math.nan, math.nan, math.nan, math.nan, math.nan, math.nan
+            state = _State(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
             clock_s[index] = drift_s_s[index] = math.nan
         elif row[_KIND] == _GLONASS:
             state = _glonass_state(row, age_s)  # its clock already holds the relativistic term
@@ -260,5 +272,6 @@ def evaluate(
             state = _kepler_state(row, age_s, anomaly_rad, anomaly_rate)
             if row[_KIND] == _BEIDOU_GEO:
                 state = _from_geo_frame(state, age_s)
-        for axis in range(3):
-            position_m[index, axis], velocity_m_s[index, axis] = state[axis], state[axis + 3]
+        position_m[index, 0], position_m[index, 1], position_m[index, 2] = state.x, state.y, state.z
+        velocity_m_s[index, 0], velocity_m_s[index, 1] = state.x_rate, state.y_rate
+        velocity_m_s[index, 2] = state.z_rate

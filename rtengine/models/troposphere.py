@@ -1,13 +1,16 @@
 """Delay in the neutral atmosphere: at the zenith from a standard atmosphere, and mapped to an elevation."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
-from receivers.compiled import kernel, subkernel
+from receivers.compiled import kernel_of, subkernel
 from receivers.model.arrays import FloatArray
 from receivers.model.time import DAY_NS
 from rtengine.settings import Troposphere
+
+_Values = TypeVar("_Values", float, FloatArray)
 
 # The ICAO standard atmosphere, made humid.
 _SEA_LEVEL_HPA = 1013.25
@@ -23,7 +26,8 @@ _HIGHEST_M = 100_000.0
 _HIGHEST_MAPPED_M = 20_000.0
 _LOWEST_ELEVATION_RAD = math.radians(2.0)
 
-# Niell (1996), tables 3 and 4: a, b and c at latitudes 15, 30, 45, 60 and 75 degrees.
+# Niell (1996), tables 3 and 4: a, b and c at these latitudes.
+_LATITUDES_DEG = 15.0, 30.0, 45.0, 60.0, 75.0
 _DRY_MEAN = np.array([
     [1.2769934e-3, 1.2683230e-3, 1.2465397e-3, 1.2196049e-3, 1.2045996e-3],
     [2.9153695e-3, 2.9152299e-3, 2.9288445e-3, 2.9022565e-3, 2.9024912e-3],
@@ -85,6 +89,33 @@ def niell_mapping(
     return dry, wet
 
 
+def _fill_niell(
+    days: float,
+    latitude_rad: float,
+    height_m: float,
+    elevation_rad: FloatArray,
+    dry: FloatArray,
+    wet: FloatArray,
+) -> None:
+    """Niell's mapping functions (NMF) into `dry` and `wet`, at `days` of GPS time."""
+    mean, swing, wet_terms = (
+        np.array([np.interp(abs(math.degrees(latitude_rad)), _LATITUDES_DEG, term) for term in table])
+        for table in (_DRY_MEAN, _DRY_SWING, _WET)
+    )
+    winter = math.cos(2 * math.pi * (days - _MIDWINTER_DAYS) / _YEAR_DAYS) * math.copysign(1.0, latitude_rad)
+    height_km = min(max(height_m, _LOWEST_M), _HIGHEST_MAPPED_M) / 1000
+    sine = np.sin(np.maximum(elevation_rad, _LOWEST_ELEVATION_RAD))
+    per_kilometre = 1 / sine - _continued_fraction(sine, *_PER_KILOMETRE)
+    dry[:] = _continued_fraction(sine, *(mean - winter * swing)) + per_kilometre * height_km
+    wet[:] = _continued_fraction(sine, *wet_terms)
+
+
+@subkernel
+def _continued_fraction(sine: _Values, a: float, b: float, c: float) -> _Values:
+    """Marini's form, scaled to 1 at the zenith."""
+    return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
+
+
 @subkernel
 def _at_latitude(table: FloatArray, latitude_rad: float) -> tuple[float, float, float]:
     place = abs(math.degrees(latitude_rad)) / 15 - 1
@@ -98,13 +129,7 @@ def _at_latitude(table: FloatArray, latitude_rad: float) -> tuple[float, float, 
     )
 
 
-@subkernel
-def _continued_fraction(sine: float, terms: tuple[float, float, float]) -> float:
-    a, b, c = terms
-    return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
-
-
-@kernel
+@kernel_of(_fill_niell)
 def fill_niell(
     days: float,
     latitude_rad: float,
@@ -121,6 +146,6 @@ def fill_niell(
     for row in range(len(elevation_rad)):
         elevation = elevation_rad[row]
         sine = math.sin(_LOWEST_ELEVATION_RAD if elevation < _LOWEST_ELEVATION_RAD else elevation)
-        per_kilometre = 1 / sine - _continued_fraction(sine, _PER_KILOMETRE)
-        dry[row] = _continued_fraction(sine, dry_terms) + per_kilometre * height_km
-        wet[row] = _continued_fraction(sine, wet_terms)
+        per_kilometre = 1 / sine - _continued_fraction(sine, *_PER_KILOMETRE)
+        dry[row] = _continued_fraction(sine, *dry_terms) + per_kilometre * height_km
+        wet[row] = _continued_fraction(sine, *wet_terms)

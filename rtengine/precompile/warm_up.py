@@ -15,12 +15,10 @@ from receivers.model.time import MILLISECOND_NS, WEEK_NS
 from receivers.rtcm3.packing import BitWriter
 from receivers.stream import StreamDecoder
 from rtengine.engine import Engine
-from rtengine.models.ionosphere import klobuchar_delay_m
 from rtengine.outputs.json_lines import JsonEncoder
 from rtengine.outputs.nmea import NmeaEncoder, gga_for_caster
 from rtengine.precompile.compilation import before_compiling, compile_apart
 from rtengine.settings import EngineSettings
-from rtengine.simulator.atmosphere import BROADCAST_IONOSPHERE
 from rtengine.simulator.scenario import ROVER, Scenario
 from rtengine.simulator.simulation import Simulation, Step
 from rtengine.simulator.streams import RtcmStream, UbxStream
@@ -105,11 +103,9 @@ def _spoiled(step: Step) -> Step:
 
 
 def _take_side_roads(time_ns: int) -> None:
-    """What other receivers and bases send: BeiDou's ionosphere, RTCM 1004, other UBX, a cut sentence."""
+    """What other receivers and bases send: RTCM 1004, other UBX, a cut sentence."""
     for module in _OTHER_MAKES:
         import_module(module)
-    beidou = replace(BROADCAST_IONOSPHERE, system=System.BEIDOU)
-    klobuchar_delay_m(beidou, time_ns, 0.0, 0.0, np.ones(1), np.ones(1))
     legacy = BitWriter()
     legacy.put(12, 1004, 0)
     legacy.put(30, time_ns % WEEK_NS // MILLISECOND_NS)

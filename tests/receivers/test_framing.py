@@ -1,10 +1,14 @@
+import binascii
 import gc
 import io
 import random
+import re
 import time
+import zlib
 from itertools import pairwise
 
 import pytest
+import pyubx2
 from hypothesis import given
 from hypothesis import strategies as st
 from pynmeagps import calc_checksum
@@ -48,6 +52,61 @@ def split(stream, cuts=()):
 @given(st.binary(max_size=300))
 def test_crc_agrees_with_pyrtcm(message):
     assert crc24q(message) == calc_crc24q(message)
+
+
+@given(st.binary(max_size=300))
+def test_the_ubx_checksum_agrees_with_pyubx2(payload):
+    frame = ubx_frame(1, 2, payload)
+    assert frame[-2:] == pyubx2.calc_checksum(frame[2:-2])
+
+
+def little(number, size):
+    return number.to_bytes(size, "little")
+
+
+def sbf_block(payload):
+    body = little(4027, 2) + little(8 + 4 * len(payload), 2) + 4 * payload
+    return b"$@" + little(binascii.crc_hqx(body, 0), 2) + body
+
+
+def novatel_log(payload):
+    body = b"\xaa\x44\x12\x1c" + bytes(4) + little(len(payload), 2) + bytes(18) + payload
+    return body + little(zlib.crc32(body, 0xFFFFFFFF) ^ 0xFFFFFFFF, 4)
+
+
+def is_frame(data):
+    if data.startswith(b"\xb5\x62"):
+        return data[4:6] == little(max(len(data) - 8, 0), 2) and data[6:][-2:] == pyubx2.calc_checksum(
+            data[2:-2]
+        )
+    if data.startswith(b"\xd3"):
+        return int.from_bytes(data[1:3]) == len(data) - 6 and calc_crc24q(data) == 0
+    if data.startswith(b"$@"):
+        return data == sbf_block(data[8 : 8 + (len(data) - 8) // 4])
+    if data.startswith(b"\xaa"):
+        return data == novatel_log(data[28:-4])
+    text = re.fullmatch(rb"\$([ -#%-~]{3,})\*(\w\w)\r?\n", data)
+    return bool(text) and calc_checksum(text[1].decode()) == text[2].decode().upper()
+
+
+def by_brute_force(stream):
+    found, starts = [], []
+    for end in range(1, len(stream) + 1):
+        if frame := next((stream[start:end] for start in starts if is_frame(stream[start:end])), None):
+            found, starts = [*found, frame], []
+        elif stream[end - 1] in b"\xb5\xd3$\xaa":
+            starts.append(end - 1)
+    return found
+
+
+any_frame = frames | st.binary(max_size=9).map(sbf_block) | st.binary(max_size=30).map(novatel_log)
+cut_frame = st.builds(lambda frame, size: frame[:size], any_frame, st.integers(1, 20))
+nested_frame = any_frame.map(rtcm_frame)
+
+
+@given(st.lists(any_frame | cut_frame | nested_frame | noise, max_size=8).map(b"".join))
+def test_the_frames_are_those_of_a_search_by_brute_force(stream):
+    assert [frame.data for frame in Framer().feed(stream)] == by_brute_force(stream)
 
 
 def test_protocols_are_told_apart():

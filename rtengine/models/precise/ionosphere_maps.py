@@ -1,19 +1,37 @@
 """Slant delays from IONEX maps."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from receivers.compiled import kernel, subkernel
+from receivers.compiled import kernel_of, subkernel
 from receivers.model.arrays import FloatArray
 from receivers.model.signals import L1_HZ
 from receivers.model.time import DAY_NS
 from receivers.products.tables import IonosphereMaps
+from rtengine.models.interpolation import bilinear
 
 _METRES_A_TECU = 40.3e16 / L1_HZ**2
 # Maps understate their error, most of all where the content is high.
 _LEAST_SIGMA_M, _SIGMA_SHARE = 0.5, 0.15
 _ZENITH = np.array([math.pi / 2])
+
+
+class _Shell(NamedTuple):
+    """The thin shell on which the maps lie, and their grid."""
+
+    radius_ratio: float  # the Earth's radius over the shell's
+    first_latitude_deg: float
+    latitude_step_deg: float
+    first_longitude_deg: float
+    longitude_step_deg: float
+
+
+class _Map(NamedTuple):
+    content_tecu: FloatArray
+    turn_deg: float  # how far the Earth has turned under it since its epoch
+    weight: float
 
 
 def slant_delay_m(
@@ -56,52 +74,67 @@ def _through(
     earlier = max(later - 1, 0)
     first_ns, second_ns = int(maps.time_ns[earlier]), int(maps.time_ns[later])
     share = min(max((time_ns - first_ns) / max(second_ns - first_ns, 1), 0.0), 1.0)
-    turns_deg = 360 * (time_ns - first_ns) / DAY_NS, 360 * (time_ns - second_ns) / DAY_NS
-    pair = grids_tecu[earlier], grids_tecu[later], turns_deg, share
-    return _slant_m(pair, maps.grid_deg, maps.shell_ratio, place_rad, azimuth_rad, elevation_rad)
+    first = _Map(grids_tecu[earlier], 360 * (time_ns - first_ns) / DAY_NS, 1 - share)
+    second = _Map(grids_tecu[later], 360 * (time_ns - second_ns) / DAY_NS, share)
+    shell = _Shell(maps.shell_ratio, *maps.grid_deg)
+    return _slant_m_fast(shell, first, second, *place_rad, azimuth_rad, elevation_rad)
 
 
-@kernel
 def _slant_m(
-    pair: tuple[FloatArray, FloatArray, tuple[float, float], float],
-    grid_deg: tuple[float, float, float, float],
-    shell_ratio: float,
-    place_rad: tuple[float, float],
+    shell: _Shell,
+    earlier: _Map,
+    later: _Map,
+    latitude_rad: float,
+    longitude_rad: float,
     azimuth_rad: FloatArray,
     elevation_rad: FloatArray,
 ) -> FloatArray:
-    first, second, turns_deg, share = pair
-    sine, cosine = math.sin(place_rad[0]), math.cos(place_rad[0])
-    delay_m = np.full(len(azimuth_rad), np.nan)
-    for row in range(len(azimuth_rad)):
-        if math.isfinite(azimuth_rad[row] + elevation_rad[row]):
-            zenith_rad = math.asin(shell_ratio * math.cos(elevation_rad[row]))
-            arc = math.pi / 2 - elevation_rad[row] - zenith_rad
-            north, east = (
-                math.sin(arc) * math.cos(azimuth_rad[row]),
-                math.sin(arc) * math.sin(azimuth_rad[row]),
-            )
-            latitude_deg = math.degrees(math.asin(min(max(sine * math.cos(arc) + cosine * north, -1.0), 1.0)))
-            longitude_deg = math.degrees(
-                place_rad[1] + math.atan2(east, cosine * math.cos(arc) - sine * north)
-            )
-            content = (1 - share) * _bilinear(first, grid_deg, latitude_deg, longitude_deg + turns_deg[0])
-            content += share * _bilinear(second, grid_deg, latitude_deg, longitude_deg + turns_deg[1])
-            delay_m[row] = _METRES_A_TECU * content / math.cos(zenith_rad)
+    """The vertical content at each pierce point, over the cosine of the zenith angle there."""
+    zenith_rad = np.arcsin(shell.radius_ratio * np.cos(elevation_rad))
+    arc = math.pi / 2 - elevation_rad - zenith_rad
+    north, east, up = np.sin(arc) * np.cos(azimuth_rad), np.sin(arc) * np.sin(azimuth_rad), np.cos(arc)
+    sine, cosine = math.sin(latitude_rad), math.cos(latitude_rad)
+    latitude_deg = np.degrees(np.arcsin(np.clip(sine * up + cosine * north, -1.0, 1.0)))
+    longitude_deg = np.degrees(longitude_rad + np.arctan2(east, cosine * up - sine * north))
+    content_tecu = [
+        _share_tecu(shell, earlier, *point) + _share_tecu(shell, later, *point)
+        for point in zip(latitude_deg, longitude_deg, strict=True)
+    ]
+    delay_m: FloatArray = _METRES_A_TECU * np.array(content_tecu) / np.cos(zenith_rad)
     return delay_m
 
 
 @subkernel
-def _bilinear(
-    grid: FloatArray, grid_deg: tuple[float, float, float, float], latitude_deg: float, longitude_deg: float
-) -> float:
-    """Beyond the grid, its edge holds."""
-    last_row, last_column, round_world = grid.shape[0] - 1.0, grid.shape[1] - 1.0, 360 / abs(grid_deg[3])
-    down = min(max((latitude_deg - grid_deg[0]) / grid_deg[1], 0.0), last_row)
-    along = (longitude_deg - grid_deg[2]) / grid_deg[3] % round_world
-    if along > last_column:
-        along = last_column if along - last_column < round_world - along else 0.0
-    i, j = int(min(down, last_row - 1)), int(min(along, last_column - 1))
-    upper = grid[i, j] * (j + 1 - along) + grid[i, j + 1] * (along - j)
-    lower = grid[i + 1, j] * (j + 1 - along) + grid[i + 1, j + 1] * (along - j)
-    return float(upper * (i + 1 - down) + lower * (down - i))
+def _share_tecu(shell: _Shell, turned: _Map, latitude_deg: float, longitude_deg: float) -> float:
+    """One map's part of the content at a point. Beyond a regional grid, its nearer edge holds."""
+    last_column, round_world = turned.content_tecu.shape[1] - 1.0, 360 / abs(shell.longitude_step_deg)
+    row = (latitude_deg - shell.first_latitude_deg) / shell.latitude_step_deg
+    column = (longitude_deg + turned.turn_deg - shell.first_longitude_deg) / shell.longitude_step_deg
+    column %= round_world
+    if column > last_column and column - last_column >= round_world - column:
+        column = 0.0
+    return turned.weight * bilinear(turned.content_tecu, row, column)
+
+
+@kernel_of(_slant_m)
+def _slant_m_fast(
+    shell: _Shell,
+    earlier: _Map,
+    later: _Map,
+    latitude_rad: float,
+    longitude_rad: float,
+    azimuth_rad: FloatArray,
+    elevation_rad: FloatArray,
+) -> FloatArray:
+    sine, cosine = math.sin(latitude_rad), math.cos(latitude_rad)
+    delay_m = np.empty(len(azimuth_rad))
+    for row in range(len(azimuth_rad)):
+        zenith_rad = math.asin(shell.radius_ratio * math.cos(elevation_rad[row]))
+        arc, azimuth = math.pi / 2 - elevation_rad[row] - zenith_rad, azimuth_rad[row]
+        north, east, up = math.sin(arc) * math.cos(azimuth), math.sin(arc) * math.sin(azimuth), math.cos(arc)
+        latitude_deg = math.degrees(math.asin(min(max(sine * up + cosine * north, -1.0), 1.0)))
+        longitude_deg = math.degrees(longitude_rad + math.atan2(east, cosine * up - sine * north))
+        content_tecu = _share_tecu(shell, earlier, latitude_deg, longitude_deg)
+        content_tecu += _share_tecu(shell, later, latitude_deg, longitude_deg)
+        delay_m[row] = _METRES_A_TECU * content_tecu / math.cos(zenith_rad)
+    return delay_m

@@ -26,8 +26,9 @@ from rtengine.models.antenna import Antennas
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.precise import code_biases, local_air
 from rtengine.models.precise.ionosphere_maps import vertical_sigma_m
+from rtengine.models.precise.series import EDGE_S
 from rtengine.models.precise.streamed import StreamedOrbits
-from rtengine.models.precise.tabulated import EDGE_S, TabulatedOrbits
+from rtengine.models.precise.tabulated import TabulatedOrbits
 from rtengine.models.precise.vehicles import Vehicles
 from rtengine.settings import Troposphere
 

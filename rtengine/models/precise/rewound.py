@@ -2,8 +2,6 @@
 
 from collections import defaultdict
 
-import numpy as np
-
 from receivers.model.arrays import IntArray
 from receivers.model.product import SsrKind, SsrMessage
 from receivers.model.signals import System
@@ -44,7 +42,7 @@ class RewoundOrbits(StreamedOrbits):
         ]
 
     def _replay(self, due: dict[int, SsrMessage], time_ns: int, nobody: IntArray) -> None:
-        self._newest[:] = self._orbit[:] = np.nan
+        self._corrections.forget()
         for message in sorted(due.values(), key=lambda each: (each.kind is SsrKind.ORBIT, each.time_ns)):
             if message.kind < SsrKind.CODE_BIAS or id(message) not in self._in_force:
                 self._apply(message)

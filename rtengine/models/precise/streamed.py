@@ -4,7 +4,6 @@ import heapq
 
 import numpy as np
 
-from receivers.compiled import kernel, subkernel
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
 from receivers.model.navigation import Ephemeris, GlonassEphemeris
 from receivers.model.product import SsrKind, SsrMessage
@@ -12,7 +11,6 @@ from receivers.model.signals import (
     CODES_A_SATELLITE,
     SATELLITE_COUNT,
     SATELLITES_A_SYSTEM,
-    SPEED_OF_LIGHT_M_S,
     System,
     system_of,
 )
@@ -26,18 +24,13 @@ from receivers.model.time import (
     leap_seconds,
 )
 from rtengine.models.broadcast import BroadcastOrbits
-from rtengine.models.clock_wander import CLOCK_WANDER_M
 from rtengine.models.orbits import ROW_LENGTH, SatelliteStates, evaluate, packed
+from rtengine.models.precise import ssr
+from rtengine.models.precise.ssr import OLDEST_S
 
-# A correction serves for this long after the next was due.
-OLDEST_S = 90.0
 _SAME_INSTANT_NS = 50 * MILLISECOND_NS
 _MOST_WAITING = 50_000
 _EPHEMERIS_REACH_NS = 4 * 3600 * SECOND_NS
-_LOOSEST_M = 1.0
-# Columns of a stored correction. Its polynomial counts from `_MIDDLE`.
-_TIME, _MIDDLE, _LAPSES, _SOLUTION, _ISSUE, _IS_IGS, _VALUES = range(7)
-_WANDER_M = np.repeat(CLOCK_WANDER_M, SATELLITES_A_SYSTEM)
 
 
 def issue_of_data(ephemeris: Ephemeris) -> int:
@@ -71,9 +64,7 @@ class StreamedOrbits:
         self._broadcast = broadcast
         self._waiting: list[tuple[int, int, SsrMessage]] = []
         self._arrivals = 0
-        self._newest = np.full((SsrKind.CODE_BIAS, SATELLITE_COUNT, _VALUES + 6), np.nan)
-        # The orbit correction that goes with the newest clock correction, and the ephemeris that it names.
-        self._orbit = np.full((SATELLITE_COUNT, _VALUES + 6), np.nan)
+        self._corrections = ssr.Corrections.none()
         self._packed_issue = np.full(SATELLITE_COUNT, -1)
         self._rows = np.zeros((SATELLITE_COUNT, ROW_LENGTH))
         self._orbit_time_ns = np.zeros(SATELLITE_COUNT, np.int64)
@@ -90,14 +81,15 @@ class StreamedOrbits:
     def advance(self, time_ns: int, satellites: IntArray) -> None:
         """Only the satellites named are made ready."""
         if time_ns < self._now_ns - OLDEST_S * SECOND_NS:
-            self._newest[:] = self._orbit[:] = np.nan
+            self._corrections.forget()
         self._now_ns = time_ns
         while self._waiting and self._waiting[0][0] <= time_ns + _SAME_INSTANT_NS:
             self._apply(heapq.heappop(self._waiting)[2])
-        self.sigma_m, self.age_s = _pair(self._newest, self._orbit, _WANDER_M, time_ns / SECOND_NS)
+        self.sigma_m, self.age_s = ssr.pair(self._corrections, time_ns / SECOND_NS)
         corrected = satellites[np.isfinite(self.sigma_m[satellites])]
         is_old = np.abs(self._orbit_time_ns[corrected] - time_ns) > _EPHEMERIS_REACH_NS
-        unmatched = corrected[(self._packed_issue[corrected] != self._orbit[corrected, _ISSUE]) | is_old]
+        is_other = self._packed_issue[corrected] != self._corrections.orbit["issue"][corrected]
+        unmatched = corrected[is_other | is_old]
         lacking = [satellite for satellite in unmatched.tolist() if not self._match(satellite, time_ns)]
         self.sigma_m[lacking] = np.nan
         systems = [system_of(satellite) for satellite in lacking]
@@ -109,7 +101,7 @@ class StreamedOrbits:
 
     def refers_to_first_band(self, satellites: IntArray) -> BoolArray:
         """IGS SSR corrects to the first band's phase centre; others are taken to mean the clock's."""
-        is_igs: BoolArray = self._orbit[satellites, _IS_IGS] == 1
+        is_igs: BoolArray = self._corrections.orbit["is_igs"][satellites] == 1
         return is_igs
 
     def yaw_rad(self, satellites: IntArray) -> FloatArray:
@@ -122,7 +114,7 @@ class StreamedOrbits:
         size = len(satellites)
         columns = np.empty((size, 3)), np.empty((size, 3)), np.empty(size), np.empty(size)
         evaluate(self._rows[satellites], self._orbit_time_ns[satellites], time_ns, offset_s, False, *columns)
-        _correct(self._newest, self._orbit, satellites, time_ns / SECOND_NS + offset_s, *columns)
+        ssr.correct(self._corrections, satellites, time_ns / SECOND_NS + offset_s, *columns)
         return SatelliteStates(*columns)
 
     def _apply(self, message: SsrMessage) -> None:
@@ -139,81 +131,13 @@ class StreamedOrbits:
             self.phase_bias_m[signal], self._jump_count[signal] = -values[stated, 0], jumps
             self._yaw[satellite, :2], self._yaw[satellite, 2] = values[:, 2:], message.time_ns / SECOND_NS
         else:
-            time_s, interval_s = message.time_ns / SECOND_NS, message.interval_s
-            middle_s = time_s + (interval_s / 2 if interval_s > 1 else 0.0)
-            heading = time_s, middle_s, time_s + interval_s + OLDEST_S, message.solution, 0, message.is_igs
-            rows = np.zeros((len(satellite), _VALUES + 6))
-            rows[:, :_VALUES], rows[:, _VALUES : _VALUES + values.shape[1]] = heading, values
-            rows[:, _ISSUE] = message.label % (128 if message.system is System.GLONASS else 256)
-            is_news = ~(self._newest[message.kind, satellite, _TIME] > time_s)
-            self._newest[message.kind, satellite[is_news]] = rows[is_news]
+            self._corrections.add(message)
 
     def _match(self, satellite: int, time_ns: int) -> bool:
-        issue = int(self._orbit[satellite, _ISSUE])
+        issue = int(self._corrections.orbit["issue"][satellite])
         for ephemeris in self._broadcast.near(satellite, time_ns, _EPHEMERIS_REACH_NS):
             if issue_of_data(ephemeris) == issue:
                 self._rows[satellite] = packed(ephemeris, with_relativity=False)
                 self._orbit_time_ns[satellite], self._packed_issue[satellite] = ephemeris.orbit_time_ns, issue
                 return True
         return False
-
-
-@kernel
-def _pair(
-    newest: FloatArray, paired: FloatArray, wander_m: FloatArray, time_s: float
-) -> tuple[FloatArray, FloatArray]:
-    """A clock correction does not name its ephemeris, so an orbit's new one waits for a clock as new."""
-    sigma_m, age_s = np.full(len(paired), np.nan), np.full(len(paired), np.nan)
-    for satellite in range(len(paired)):
-        offered, orbit = newest[SsrKind.ORBIT.value, satellite], paired[satellite]
-        clock, accuracy = newest[SsrKind.CLOCK.value, satellite], newest[SsrKind.ACCURACY.value, satellite]
-        fits = offered[_TIME] <= clock[_TIME] or offered[_ISSUE] == orbit[_ISSUE]
-        if fits and offered[_SOLUTION] == clock[_SOLUTION]:
-            for column in range(len(orbit)):
-                orbit[column] = offered[column]
-        stated_m = accuracy[_VALUES] if time_s <= accuracy[_LAPSES] and accuracy[_VALUES] > 0 else 0.0
-        fresh = time_s <= orbit[_LAPSES] and time_s <= clock[_LAPSES] and orbit[_SOLUTION] == clock[_SOLUTION]
-        if fresh and stated_m <= _LOOSEST_M and np.isfinite(orbit[_VALUES:].sum() + clock[_VALUES:].sum()):
-            age_s[satellite] = max(time_s - clock[_TIME], 0.0)
-            sigma_m[satellite] = np.sqrt(wander_m[satellite] ** 2 * age_s[satellite] + (stated_m / 3) ** 2)
-    return sigma_m, age_s
-
-
-@kernel
-def _correct(
-    newest: FloatArray,
-    paired: FloatArray,
-    satellites: IntArray,
-    time_s: FloatArray,
-    position_m: FloatArray,
-    velocity_m_s: FloatArray,
-    clock_s: FloatArray,
-    drift_s_s: FloatArray,
-) -> None:
-    for row in range(len(satellites)):
-        own = satellites[row]
-        orbit, clock = paired[own], newest[SsrKind.CLOCK.value, own]
-        fast, place, speed = newest[SsrKind.FAST_CLOCK.value, own], position_m[row], velocity_m_s[row]
-        outward = place[0] * speed[0] + place[1] * speed[1] + place[2] * speed[2]
-        since_s = time_s[row] - clock[_MIDDLE]
-        clock_m = clock[_VALUES] + since_s * (clock[_VALUES + 1] + since_s * clock[_VALUES + 2])
-        if fast[_SOLUTION] == clock[_SOLUTION] and fast[_TIME] >= clock[_TIME]:
-            clock_m += fast[_VALUES]
-        if own // SATELLITES_A_SYSTEM != System.GLONASS.value:  # whose broadcast clock holds relativity
-            clock_m -= 2 * outward / SPEED_OF_LIGHT_M_S
-        clock_s[row] += clock_m / SPEED_OF_LIGHT_M_S
-        drift_s_s[row] += clock[_VALUES + 1] / SPEED_OF_LIGHT_M_S
-        _shift(place, speed, outward, orbit[_VALUES:], time_s[row] - orbit[_MIDDLE])
-
-
-@subkernel
-def _shift(place: FloatArray, speed: FloatArray, outward: float, terms: FloatArray, since_s: float) -> None:
-    """Along the velocity, across the orbit, and radial at right angles to both."""
-    (x, y, z), (u, v, w) = (place[0], place[1], place[2]), (speed[0], speed[1], speed[2])
-    across, speed_squared = (y * w - z * v, z * u - x * w, x * v - y * u), u * u + v * v + w * w
-    momentum = np.sqrt(across[0] ** 2 + across[1] ** 2 + across[2] ** 2)
-    for axis in range(3):
-        radial = (place[axis] * speed_squared - speed[axis] * outward) / (momentum * np.sqrt(speed_squared))
-        units = radial, speed[axis] / np.sqrt(speed_squared), across[axis] / momentum
-        for part in range(3):
-            place[axis] -= units[part] * (terms[part] + terms[part + 3] * since_s)

@@ -1,10 +1,7 @@
 """What is known of each satellite's body: where its antenna is, and how it steers."""
 
-import math
-
 import numpy as np
 
-from receivers.compiled import kernel
 from receivers.model.antenna import AntennaPattern
 from receivers.model.arrays import BoolArray, FloatArray, IntArray, Vector
 from receivers.model.signals import BAND_HZ, SATELLITE_COUNT, System, number_of, system_of
@@ -13,7 +10,7 @@ from rtengine.models.antenna import Antennas, nearest_bands
 from rtengine.models.group_delay import BAND_COUNT
 from rtengine.models.ionosphere import ionosphere_free
 from rtengine.models.orbits import is_beidou_3, is_beidou_geo
-from rtengine.models.precise.attitude import YawLaw
+from rtengine.models.precise.yaw_laws import YawLaw
 
 # The two bands whose ionosphere-free combination the clocks of the IGS refer to.
 CLOCK_BANDS = {System.GALILEO: (1, 5), System.BEIDOU: (2, 6), System.NAVIC: (5, 9), System.SBAS: (1, 5)}
@@ -88,7 +85,13 @@ class Vehicles:
 
     def range_correction_m(self, satellite: IntArray, band: IntArray, inward: FloatArray) -> FloatArray:
         """To be added to the range from the centre of mass. `inward` points at the receiver, in body axes."""
-        return _range_correction_m(self.offset_m, self._variation_m, satellite, band, inward)
+        # `fmin` drops a NaN, which the offset's term brings back.
+        nadir_deg = np.fmin(np.degrees(np.arccos(inward[:, 2].clip(-1.0, 1.0))), _NADIR_DEG[-1] - 1e-9)
+        below = nadir_deg.astype(np.int64)
+        below_m, above_m = (self._variation_m[satellite, band, node] for node in (below, below + 1))
+        variation_m = below_m + (above_m - below_m) * (nadir_deg - below)
+        correction_m: FloatArray = variation_m - np.vecdot(self.offset_m[satellite, band], inward)
+        return correction_m
 
     def _fill(self, satellite: int, time_ns: int) -> None:
         self.offset_m[satellite], self.sideways_sigma_m[satellite], law = _typical(satellite)
@@ -117,18 +120,3 @@ class Vehicles:
             resampled_m[nearest],
         )
         self.sideways_sigma_m[satellite] = 0.0
-
-
-@kernel
-def _range_correction_m(
-    offset_m: FloatArray, variation_m: FloatArray, satellite: IntArray, band: IntArray, inward: FloatArray
-) -> FloatArray:
-    correction_m, last = np.full(len(satellite), np.nan), variation_m.shape[2] - 1
-    for row in range(len(satellite)):
-        if np.isfinite(inward[row, 2]):
-            nadir_deg = min(math.degrees(math.acos(min(inward[row, 2], 1.0))), last - 1e-9)
-            below, table_m = int(nadir_deg), variation_m[satellite[row], band[row]]
-            correction_m[row] = table_m[below] + (table_m[below + 1] - table_m[below]) * (nadir_deg - below)
-            for axis in range(3):
-                correction_m[row] -= offset_m[satellite[row], band[row], axis] * inward[row, axis]
-    return correction_m

@@ -49,26 +49,19 @@ def expected_cells(frame):
 
 
 def check(frame):
-    kind, table = KINDS[number_of(frame)], np.empty((64, kernels.COLUMNS))
+    kind, table = KINDS[number_of(frame)], np.empty(64, kernels.CELL)
     assert read_header(kind, frame)
     rows = kernels.read_msm(
         np.frombuffer(frame, np.uint8), int(kind.system), kind.msm_level, np.zeros(448), table, 0
     )
     expected = expected_cells(frame)
-    assert [signal_name(int(signal)) for signal in table[:rows, kernels.SIGNAL]] == list(expected)
+    assert [signal_name(int(signal)) for signal in table["signal"][:rows]] == list(expected)
     for row, cell in zip(table, expected.values(), strict=False):
-        wavelength_m = LIGHT_MS * 1000 / row[kernels.FREQUENCY]
-        row[kernels.PHASE] *= wavelength_m
-        row[kernels.DOPPLER] *= -wavelength_m
-        columns = [
-            kernels.PSEUDORANGE,
-            kernels.PHASE,
-            kernels.DOPPLER,
-            kernels.CN0,
-            kernels.LOCK_AT_LEAST,
-            kernels.FLAGS,
-        ]
-        np.testing.assert_allclose(row[columns], cell, rtol=0, atol=1e-6)
+        wavelength_m = LIGHT_MS * 1000 / row["frequency_hz"]
+        row["phase_cycles"] *= wavelength_m
+        row["doppler_hz"] *= -wavelength_m
+        columns = ["pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz", "lock_at_least_s", "flags"]
+        np.testing.assert_allclose(row[columns].tolist(), cell, rtol=0, atol=1e-6)
     return rows
 
 

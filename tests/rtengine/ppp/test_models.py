@@ -21,7 +21,7 @@ from rtengine.geodesy.site import Site
 from rtengine.models.antenna import Antennas
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.precise import tides
-from rtengine.models.precise.attitude import YawLaw, body_axes, turn_rad, wind_up_cycles
+from rtengine.models.precise.attitude import body_axes, wind_up_cycles
 from rtengine.models.precise.code_biases import BiasFiles
 from rtengine.models.precise.ionosphere_maps import slant_delay_m
 from rtengine.models.precise.local_air import LocalAir
@@ -29,6 +29,7 @@ from rtengine.models.precise.streamed import StreamedOrbits
 from rtengine.models.precise.sun_and_moon import heavens_at
 from rtengine.models.precise.tabulated import TabulatedOrbits
 from rtengine.models.precise.vehicles import Vehicles
+from rtengine.models.precise.yaw_laws import YawLaw, turn_rad
 from rtengine.models.troposphere import zenith_delays_m
 from rtengine.settings import Troposphere
 from tests.support.products import REYKJAVIK_BLQ
