@@ -37,8 +37,6 @@ class SerialLink(StreamLink):
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, device: str) -> None:
         super().__init__(reader, writer, when_lost="the device is gone")
         self._port = writer.transport.get_extra_info("serial")
-        # It would hand over an epoch 1024 bytes at a time.
-        vars(writer.transport)["_max_read_size"] = READ_BYTES
         with contextlib.suppress(Exception):  # not every port has it; an FTDI adapter holds bytes for 16 ms
             self._port.set_low_latency_mode(True)
         path = Path(device).resolve()
@@ -46,6 +44,14 @@ class SerialLink(StreamLink):
         self.is_native_usb = not path.is_relative_to("/dev/pts") and any(
             each.is_receiver and Path(each.path).resolve() == path for each in usb_devices()
         )
+
+    async def read(self) -> bytes:
+        """The transport would hand over an epoch 1024 bytes at a time, so the rest is taken from the port."""
+        data = await super().read()
+        if len(data) < READ_BYTES:  # nothing older waits in the stream's buffer
+            with contextlib.suppress(Exception):  # a device that is gone shows in the next read
+                data += self._port.read(min(self._port.in_waiting, READ_BYTES - len(data)))
+        return data
 
     def set_baud(self, baud: int) -> None:
         """A speed that the adapter lacks changes nothing; a device that is gone shows in reading."""

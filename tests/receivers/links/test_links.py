@@ -1,5 +1,7 @@
 import asyncio
 import contextlib
+import random
+import time
 
 import pytest
 
@@ -32,6 +34,22 @@ async def test_a_serial_port_passes_every_byte_and_notices_unplugging(tmp_path):
             await link.read()
     with pytest.raises(LinkError, match="plugged in"):
         await port.open()
+
+
+async def test_a_serial_port_gives_a_burst_in_one_read_and_a_backlog_in_order(tmp_path):
+    receiver, backlog = SerialReceiver(tmp_path / "gnss"), random.Random(1).randbytes(60_000)
+    with contextlib.closing(await SerialPort(str(receiver.path)).open()) as link:
+        reading = asyncio.ensure_future(link.read())
+        await asyncio.sleep(0)
+        await receiver.send(backlog[:3000])
+        time.sleep(0.1)  # noqa: ASYNC251  (the terminal passes it on, while the loop stands)
+        assert await reading == backlog[:3000]
+        await receiver.send(backlog)
+        data = b""
+        while len(data) < len(backlog):
+            data += await asyncio.wait_for(link.read(), 30)
+        assert data == backlog
+    receiver.unplug()
 
 
 async def test_tcp_passes_every_byte_and_notices_the_end():
