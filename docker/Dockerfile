@@ -21,7 +21,7 @@ ENV PATH=/opt/rtengine/bin:$PATH \
     CACHE_DIRECTORY=/var/lib/rtengine
 USER rtengine
 WORKDIR /home/rtengine
-RUN python -c "from rtengine.simulator.warm_up import warm_up; warm_up(precise=True)"
+RUN python -m rtengine.precompile
 EXPOSE 10110 8042
 ENTRYPOINT ["rtengine"]
 CMD ["run", "/etc/rtengine/config.toml"]

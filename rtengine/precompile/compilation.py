@@ -8,16 +8,6 @@ from contextlib import contextmanager, suppress
 
 from numba.core import event
 
-# It ends when its standard input does, so it cannot outlive the process that waits for it.
-_CHILD = """
-import gc, os, sys, threading
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-gc.set_threshold(100_000)
-from rtengine.precompile.warm_up import warm_up
-warm_up(precise=sys.argv[1] == "True")
-os._exit(0)
-"""
-
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def __init__(self, callback: Callable[[], None] | None) -> None:
@@ -37,7 +27,8 @@ def compile_apart(precise: bool) -> None:
 
     If that fails, the caller finds nothing cached and compiles for itself.
     """
-    command = [sys.executable, "-P", "-c", _CHILD, str(precise)]
+    scope = "precise" if precise else "live"
+    command = [sys.executable, "-P", "-m", "rtengine.precompile", "--scope", scope, "--while-input-is-open"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     quiet = subprocess.DEVNULL
     with (

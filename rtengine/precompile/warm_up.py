@@ -9,7 +9,7 @@ import numpy as np
 
 from receivers.framing import ubx_frame
 from receivers.model.antenna import AntennaCalibration, AntennaPattern
-from receivers.model.records import DecodeContext
+from receivers.model.records import DecodeContext, Record, Tally
 from receivers.model.signals import System
 from receivers.model.time import MILLISECOND_NS, WEEK_NS
 from receivers.rtcm3.packing import BitWriter
@@ -40,6 +40,13 @@ _ANTENNA = AntennaCalibration(
     model="SIMULATED",
     pattern=lambda: AntennaPattern(((System.GPS, 1),), np.zeros((1, 3)), np.zeros((1, 2, 2)), 0.0, 90.0),
 )
+_RINEX = (
+    f"{'     3.04           OBSERVATION DATA    G':60}RINEX VERSION / TYPE\n"
+    f"{'G    1 C1C':60}SYS / # / OBS TYPES\n"
+    f"{'':60}END OF HEADER\n"
+    "> 2024 01 01 00 00  0.0000000  0  1\n"
+    "G01  21000000.000\n"
+)
 
 
 def warm_up(on_compile: Callable[[], None] | None = None, *, precise: bool = False) -> list[Solution]:
@@ -65,6 +72,13 @@ def warm_up(on_compile: Callable[[], None] | None = None, *, precise: bool = Fal
 
             warm_up_precise()
     return solutions
+
+
+def warm_up_rinex() -> list[Record]:
+    """The kernels that only observation files reach."""
+    from receivers.rinex.observation import read_observations
+
+    return list(read_observations([_RINEX.encode()], DecodeContext(), Tally()))
 
 
 def _solve() -> list[Solution]:

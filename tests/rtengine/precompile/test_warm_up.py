@@ -2,13 +2,14 @@ import subprocess
 import sys
 
 from rtengine.precompile.warm_up import warm_up
+from rtengine.simulator import warm_up as simulator_warm_up
 from rtengine.solution import Status
 
 # In a process of its own, since other tests load kernels too.
 AFTER_WARMING_UP = """
-import gc, sys
+import sys
 from pathlib import Path
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 from receivers.model.epoch import Epoch
 from receivers.model.records import DecodeContext
 from receivers.stream import StreamDecoder
@@ -18,8 +19,8 @@ from rtengine.settings import EngineSettings
 from rtengine.precompile.warm_up import warm_up
 
 def kernels():
-    found = [found for found in gc.get_objects() if issubclass(type(found), Dispatcher)]
-    return [kernel for kernel in found if kernel.py_func.__module__.startswith(("rtengine", "receivers"))]
+    ours = [module for name, module in sys.modules.items() if name.startswith(("rtengine", "receivers"))]
+    return {found for module in ours for found in vars(module).values() if is_jitted(found)}
 
 def loaded():
     return {(kernel.__name__, signature) for kernel in kernels() for signature in kernel.signatures}
@@ -57,6 +58,10 @@ def test_it_reaches_a_fix_in_a_few_epochs_and_compiles_only_once():
     compilations = []
     warm_up(on_compile=lambda: compilations.append(1))
     assert not compilations
+
+
+def test_it_is_still_where_the_manual_first_gave_it():
+    assert simulator_warm_up.warm_up is warm_up
 
 
 def test_every_kernel_is_ready_afterwards(data):
