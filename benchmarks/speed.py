@@ -20,23 +20,24 @@ from unittest.mock import patch
 
 from benchmarks import peer
 from benchmarks.cases import inputs_of
-from benchmarks.recordings import DATA
-from rtengine import engine
+from benchmarks.recordings import DATA, require_recordings
 from rtengine.cli import solve_output
 from rtengine.cli.main import app
-from rtengine.engine import report
-from rtengine.estimation.ambiguity import fix_and_hold as holding
-from rtengine.estimation.corrections import base_station as base
+from rtengine.engine import Engine
+from rtengine.engine.report import Reporter
+from rtengine.engine.tracker import Tracker
+from rtengine.estimation.ambiguity.fix_and_hold import Resolver
+from rtengine.estimation.corrections.base_station import BaseStation
 from rtengine.estimation.filters import carrier_filter
 
 CASES = "laos", "stromlo", "nagoya", "delft-35km"
 # A stage is the time inside these functions. "Reading" is all that lies outside the engine and the encoder.
 STAGES = {
-    "models": [(engine.Engine, "_locate"), (base.BaseStation, "corrections")],
-    "update": [(carrier_filter.CarrierFilter, "_screened"), (carrier_filter.CarrierFilter, "_correct")],
-    "integers": [(holding.Resolver, "resolve")],
-    "solution": [(report.Reporter, "solution")],
-    "engine": [(engine.Engine, "_solve")],
+    "models": [(Tracker, "snapshot"), (BaseStation, "corrections")],
+    "update": [(carrier_filter.CarrierFilter, "_reject_outliers"), (carrier_filter, "correct")],
+    "integers": [(Resolver, "resolve")],
+    "solution": [(Reporter, "solution")],
+    "engine": [(Engine, "_solve")],
     "JSON": [(solve_output.JsonEncoder, "encode")],
 }
 
@@ -170,6 +171,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=CASES)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    require_recordings()
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     known = tomllib.loads((DATA / "cases.toml").read_text())
     results = {}

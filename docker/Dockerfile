@@ -16,12 +16,12 @@ RUN useradd --uid 10001 --groups dialout --create-home rtengine \
 COPY --from=build /opt/rtengine /opt/rtengine
 # Kernels compiled for one processor model would be compiled again on any other.
 ENV PATH=/opt/rtengine/bin:$PATH \
-    NUMBA_CACHE_DIR=/home/rtengine/.cache/kernels \
     NUMBA_CPU_NAME=generic \
     CACHE_DIRECTORY=/var/lib/rtengine
+# As root, so into the install. A first start copies the kernels to wherever its user can write.
+RUN python -m rtengine.precompile
 USER rtengine
 WORKDIR /home/rtengine
-RUN python -m rtengine.precompile
 EXPOSE 10110 8042
 ENTRYPOINT ["rtengine"]
 CMD ["run", "/etc/rtengine/config.toml"]

@@ -1,12 +1,14 @@
 """The one way in which a loop that will not vectorise is compiled."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
-from receivers.kernel_cache import KernelCache
+from receivers.kernel_folders import Locator, prepare_folder
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -14,12 +16,14 @@ _Result = TypeVar("_Result")
 # The plain NumPy function that each kernel must agree with. The tests hold every pair equal.
 DEFINITIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
+_USUAL_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
+_SETTING_LOCK = threading.Lock()
+
 
 def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Compile on first call, cache on disk, and release the interpreter while running."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        compiled._cache = KernelCache(function)
+    with _our_locator_first():
+        compiled = numba.njit(function, cache=prepare_folder(function), nogil=True, error_model="numpy")
     return cast(Callable[_Parameters, _Result], compiled)
 
 
@@ -36,12 +40,19 @@ def kernel_of(
     return compile_loops
 
 
-def array_kernel(definition: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-    """Plain NumPy, compiled as it stands to save the overhead of each call. It is slower to compile."""
-    return kernel_of(definition)(definition)
-
-
 def subkernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Compiled into the kernels that call it, in half a kernel's time. From Python it runs as Python."""
-    register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
+    register_jitable(error_model="numpy")(function)
     return function
+
+
+@contextmanager
+def _our_locator_first() -> Iterator[None]:
+    """Numba reads this setting as it decorates a function. A host program's functions keep their cache."""
+    with _SETTING_LOCK:
+        usual = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.Locator,{usual or _USUAL_LOCATORS}"
+        try:
+            yield
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = usual

@@ -13,10 +13,11 @@ from receivers.compiled import DEFINITIONS
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = "ntrip", "receivers", "rtengine"
-LEFT_OUT = "rtengine.estimation.", "rtengine.engine."
 
 FRAMING = "receivers/test_framing.py"
 RINEX = "receivers/rinex/test_real_files.py::test_what_convbin_writes_reads_as_the_log_it_came_from"
+LAMBDA = "rtengine/estimation/ambiguity/test_lambda_method.py"
+DECORRELATION = f"{LAMBDA}::test_decorrelation_is_unimodular_and_exact"
 SEQUENTIAL = {
     "receivers.framing._crc24q": f"{FRAMING}::test_crc_agrees_with_pyrtcm",
     "receivers.framing._fletcher": f"{FRAMING}::test_the_ubx_checksum_agrees_with_pyubx2",
@@ -27,6 +28,9 @@ SEQUENTIAL = {
         "receivers/rtcm3/test_against_convbin.py::test_agrees_with_convbin"
     ),
     "receivers.rtcm3.kernels.read_msm": "receivers/rtcm3/test_against_pyrtcm.py::test_real_frames",
+    "rtengine.estimation.ambiguity.lambda_method._factor": DECORRELATION,
+    "rtengine.estimation.ambiguity.lambda_method._reduce": DECORRELATION,
+    "rtengine.estimation.ambiguity.lambda_method._search": f"{LAMBDA}::test_two_best_equal_exhaustive_search",
     "rtengine.geodesy.coordinates.ecef_to_geodetic": (
         "rtengine/geodesy/test_coordinates.py::test_both_ways_agree_with_proj"
     ),
@@ -52,7 +56,7 @@ def test_a_kernel_without_a_definition_is_listed_as_sequential():
         for found in vars(module).values()
         if is_jitted(found) and found not in DEFINITIONS
     }
-    assert {name for name in bare if not name.startswith(LEFT_OUT)} == SEQUENTIAL.keys()
+    assert bare == SEQUENTIAL.keys()
 
 
 @pytest.mark.parametrize("kernel", SEQUENTIAL)

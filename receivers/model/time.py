@@ -1,7 +1,7 @@
 """Time is an integer: nanoseconds of GPS time since 1980-01-06 00:00:00."""
 
 from bisect import bisect_right
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 SECOND_NS = 1_000_000_000
 MILLISECOND_NS = 1_000_000
@@ -17,6 +17,7 @@ GLONASS_AHEAD_OF_UTC_NS = 3 * 3600 * SECOND_NS
 DATE_AND_TIME = "%Y-%m-%d %H:%M:%S"
 
 _ORIGIN = datetime(1980, 1, 6, tzinfo=UTC)
+_ORIGIN_DAY = _ORIGIN.toordinal()
 
 # The months that began with one more second between GPS time and UTC (IERS Bulletin C).
 _LEAP_MONTHS = (
@@ -27,7 +28,7 @@ _LEAP_MONTHS = (
 
 def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0) -> int:
     """Count a calendar date from the origin, in whatever time scale the date is in."""
-    days = (datetime(year, month, day, tzinfo=UTC) - _ORIGIN).days
+    days = date(year, month, day).toordinal() - _ORIGIN_DAY
     return days * DAY_NS + (hour * 3600 + minute * 60) * SECOND_NS + round(second * SECOND_NS)
 
 

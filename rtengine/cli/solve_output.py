@@ -17,6 +17,7 @@ from rtengine.cli.errors import printable, warn
 from rtengine.outputs.json_lines import JsonEncoder
 from rtengine.solution import EXPLANATIONS, Solution, Status
 
+_BUFFER_BYTES = 1 << 16
 _JSON_SUFFIXES, _NMEA_SUFFIXES, _POS_SUFFIX = ("", ".jsonl", ".json", ".ndjson"), (".nmea", ".nma"), ".pos"
 
 
@@ -71,7 +72,11 @@ def write_session(session: Session, out: Path | None, trace: Path | None) -> Non
         sinks: list[tuple[BinaryIO, _Encoder]] = []
         if trace:
             sinks.append((stack.enter_context(trace.open("wb")), _TraceEncoder()))
-        file = sys.stdout.buffer if out is None or out == Path("-") else stack.enter_context(out.open("wb"))
+        file = (
+            sys.stdout.buffer
+            if out is None or out == Path("-")
+            else stack.enter_context(out.open("wb", _BUFFER_BYTES))
+        )
         sinks.append((file, _encoder_of(out, bool(session.headings))))
         for sink, encoder in sinks:
             sink.write(encoder.header())

@@ -5,9 +5,10 @@ from typing import Any
 from receivers.model.arrays import Vector
 from receivers.model.datum import DatumRecord
 from receivers.model.time import SECOND_NS
+from rtengine.events import EventLog
 from rtengine.models.network_datum import SENTENCES, NetworkDatum
 from rtengine.settings import EngineSettings
-from rtengine.solution import DatumPosition, DatumRefusal, Event, EventKind
+from rtengine.solution import DatumPosition, DatumRefusal, EventKind
 
 # Networks repeat these messages about once a minute.
 _PATIENCE_NS = 90 * SECOND_NS
@@ -22,10 +23,10 @@ _MAY_STILL_COME = (
 class DatumReporter:
     """Does nothing unless the settings ask for it."""
 
-    def __init__(self, settings: EngineSettings) -> None:
+    def __init__(self, settings: EngineSettings, events: EventLog) -> None:
         self._wanted = settings.network_datum
         self._knows_frame = settings.frame is not None
-        self._events: tuple[Event, ...] = ()
+        self._events = events
         self._reason: DatumRefusal | None = None
         self._unsaid_since_ns: int | None = None
         self.forget()
@@ -48,10 +49,6 @@ class DatumReporter:
         self._note(position.reason, time_ns, self._datum)
         return {"network_datum": position}
 
-    def take_events(self) -> tuple[Event, ...]:
-        events, self._events = self._events, ()
-        return events
-
     def _note(self, reason: DatumRefusal | None, time_ns: int, datum: NetworkDatum) -> None:
         if reason != self._reason:
             self._reason, self._unsaid_since_ns = reason, time_ns
@@ -63,4 +60,4 @@ class DatumReporter:
         text = f"no coordinates in the network's datum: {SENTENCES[reason]}"
         if reason in (DatumRefusal.NO_TRANSFORMATION, DatumRefusal.SEVERAL_SYSTEMS) and datum.offered:
             text += f"; it offers {', '.join(datum.offered[:10])}"
-        self._events = (Event(EventKind.WARNING, text),)
+        self._events.emit(EventKind.WARNING, text)

@@ -4,23 +4,24 @@ import math
 from typing import Any
 
 from receivers.model.arrays import FloatArray
+from rtengine.events import EventLog
 from rtengine.geodesy.coordinates import ecef_to_geodetic
 from rtengine.geodesy.frames import SATELLITE_FRAME, check_frame, shift_m
 from rtengine.geodesy.geoid import egm96
 from rtengine.geodesy.projection import check_projection, project
 from rtengine.geodesy.user_geoid import user_geoid
 from rtengine.settings import EngineSettings
-from rtengine.solution import Event, EventKind
+from rtengine.solution import EventKind
 
 DEFAULT_GEOID = "EGM96"
 
 
 class Placer:
-    def __init__(self, settings: EngineSettings) -> None:
+    def __init__(self, settings: EngineSettings, events: EventLog) -> None:
         """Loads what the settings need, so that no epoch waits for it."""
         self._frame, self._projection, self._geoid = settings.frame, settings.projection, settings.geoid
         self._is_off_grid = False
-        self._events: tuple[Event, ...] = ()
+        self._events = events
         if self._frame:
             check_frame(self._frame)
         if self._projection:
@@ -49,16 +50,12 @@ class Placer:
             fields["projected"] = project(self._projection, self._frame, *place, time_ns)
         return fields
 
-    def take_events(self) -> tuple[Event, ...]:
-        events, self._events = self._events, ()
-        return events
-
     def _separation(self, latitude_deg: float, longitude_deg: float) -> tuple[str, float]:
         if self._geoid:
             separation_m = user_geoid(self._geoid).separation_m(latitude_deg, longitude_deg)
             if separation_m is None and not self._is_off_grid:
                 text = f"{self._geoid.name} does not cover this place, so heights are above {DEFAULT_GEOID}"
-                self._events = (Event(EventKind.WARNING, text),)
+                self._events.emit(EventKind.WARNING, text)
             self._is_off_grid = separation_m is None
             if separation_m is not None:
                 return self._geoid.name, separation_m

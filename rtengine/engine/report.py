@@ -5,86 +5,78 @@ from typing import Any
 
 import numpy as np
 
-from receivers.compiled import kernel
-from receivers.model.arrays import BoolArray, FloatArray, IntArray
-from receivers.model.epoch import Epoch
-from receivers.model.navigation import LeapSeconds
 from receivers.model.time import leap_seconds
 from rtengine.engine.datum_report import DatumReporter
 from rtengine.engine.placing import Placer
 from rtengine.engine.trace import trace_signals
-from rtengine.estimation.corrections.base_station import BaseStation
 from rtengine.estimation.filters.estimate import Estimate
-from rtengine.estimation.integrity import protection_levels_m
+from rtengine.estimation.integrity import protection_levels
 from rtengine.estimation.measurements.arcs import Arcs
-from rtengine.estimation.measurements.model import Residuals
-from rtengine.estimation.modes.range_corrections import RangeCorrectionStage
+from rtengine.estimation.measurements.prefit import Prefit
+from rtengine.estimation.measurements.snapshot import Snapshot
+from rtengine.estimation.modes.mode import Setup
+from rtengine.estimation.stores import Equipment, Navigation
 from rtengine.models.dop import dops
-from rtengine.settings import EngineSettings
-from rtengine.solution import Event, Reason, SkyView, Solution, Status, Use
+from rtengine.solution import Attitude, Reason, SkyView, Solution, Status, Use
 
 _USED, _OUTLIER = Use.USED.value, Use.OUTLIER.value
-_RELATIVE = Status.DGNSS, Status.FLOAT, Status.FIXED
+_NOT_AT_BASE, _NO_CORRECTION = Use.NOT_AT_BASE.value, Use.NO_CORRECTION.value
+# The statuses of a position that is in the base's frame.
+RELATIVE = Status.DGNSS, Status.FLOAT, Status.FIXED
 
 
 class Reporter:
-    def __init__(self, settings: EngineSettings, base: BaseStation, rover_arcs: Arcs) -> None:
-        self.antenna_offset_enu_m: FloatArray = np.array([0.0, 0.0, settings.rover_antenna_height_m or 0.0])
-        self.leap: LeapSeconds | None = None
-        self.datum = DatumReporter(settings)
-        self.ranges: RangeCorrectionStage | None = None
-        self._settings = settings
-        self._placer = Placer(settings)
-        self._base = base
-        self._rover_arcs = rover_arcs
+    def __init__(
+        self,
+        setup: Setup,
+        navigation: Navigation,
+        rover: Equipment,
+        rover_arcs: Arcs,
+        placer: Placer,
+        datum: DatumReporter,
+    ) -> None:
+        """The setup's log is the whole one, which each solution drains."""
+        self._settings, self._parameters, self._events = setup
+        self._navigation, self._rover, self._rover_arcs = navigation, rover, rover_arcs
+        self._placer, self._datum = placer, datum
 
     def solution(
-        self,
-        epoch: Epoch,
-        residuals: Residuals,
-        estimate: Estimate | None,
-        reason: Reason | None,
-        events: tuple[Event, ...],
+        self, snapshot: Snapshot, estimate: Estimate | None, reason: Reason | None, attitude: Attitude | None
     ) -> Solution:
-        sky = _sky_view(residuals, estimate)
-        trace = (
-            trace_signals(epoch, residuals, sky, estimate, self._rover_arcs) if self._settings.trace else ()
-        )
+        rover = snapshot.prefit
+        sky = _sky_view(rover, estimate)
         fields: dict[str, Any] = {"status": Status.NONE}
         if estimate is not None:
-            fields = self._position(residuals, estimate) | self._quality(residuals, estimate, sky)
-            if estimate.status in _RELATIVE:
-                fields |= self._corrections(residuals, estimate)
-            elif estimate.status is Status.PPP and np.isfinite(estimate.links.age_s).any():
-                fields["correction_age_s"] = float(np.nanmin(estimate.links.age_s))
-            elif (sbas := estimate.monitoring) is not None:
-                fields |= {"correction_age_s": sbas.age_s, "base_station_id": sbas.prn}
-        leap_s = self._leap_seconds(epoch.time_ns)
+            fields = (
+                self._position(rover, estimate)
+                | self._quality(rover, estimate, sky)
+                | _source(rover, estimate)
+            )
+        if self._settings.trace:
+            fields["trace"] = trace_signals(snapshot, sky, estimate, self._rover_arcs)
         return Solution(
-            time_ns=epoch.time_ns,
-            leap_seconds=leap_s,
+            time_ns=rover.time_ns,
+            leap_seconds=self._leap_seconds(rover.time_ns),
             reason=reason,
             sky=sky,
-            events=events + self._placer.take_events() + self.datum.take_events(),
-            trace=trace,
+            attitude=attitude,
+            events=self._events.drain(),
             **fields,
         )
 
-    def _position(self, residuals: Residuals, estimate: Estimate) -> dict[str, Any]:
-        rotation = residuals.site.rotation
-        marker_m = residuals.site.ecef_m + estimate.offset_m - self.antenna_offset_enu_m.dot(rotation)
-        fields = self._placer.fields(marker_m, residuals.time_ns, estimate.status in _RELATIVE)
-        fields |= self.datum.fields(fields["ecef_m"], residuals.time_ns, estimate.status in _RELATIVE)
+    def _position(self, rover: Prefit, estimate: Estimate) -> dict[str, Any]:
+        rotation, is_relative = rover.site.rotation, estimate.status in RELATIVE
+        marker_m = rover.site.ecef_m + estimate.offset_m - self._rover.antenna_offset_enu_m.dot(rotation)
+        fields = self._placer.fields(marker_m, rover.time_ns, is_relative)
+        fields |= self._datum.fields(fields["ecef_m"], rover.time_ns, is_relative)
         fields["status"] = estimate.status
         fields["velocity_enu_m_s"] = tuple(rotation.dot(estimate.velocity_m_s).tolist())
         return fields
 
-    def _quality(self, residuals: Residuals, estimate: Estimate, sky: SkyView) -> dict[str, Any]:
-        rotation, limit_m = residuals.site.rotation, self._settings.alert_limit_m
+    def _quality(self, rover: Prefit, estimate: Estimate, sky: SkyView) -> dict[str, Any]:
+        rotation, limit_m = rover.site.rotation, self._settings.alert_limit_m
         covariance_enu_m2 = rotation.dot(estimate.covariance_m2).dot(rotation.T)
-        hpl_m, vpl_m = protection_levels_m(estimate, residuals, covariance_enu_m2)
-        if (sbas := estimate.monitoring) is not None:
-            hpl_m, vpl_m = max(hpl_m or 0.0, sbas.horizontal_m), max(vpl_m or 0.0, sbas.vertical_m)
+        hpl_m, vpl_m = protection_levels(estimate, rover, covariance_enu_m2, self._parameters) or (None, None)
         used = sky.use == _USED
         return {
             "covariance_enu_m2": covariance_enu_m2,
@@ -97,19 +89,9 @@ class Reporter:
             "suspect": estimate.suspect,
         }
 
-    def _corrections(self, residuals: Residuals, estimate: Estimate) -> dict[str, Any]:
-        station = self.ranges if self.ranges and self.ranges.last_links is estimate.links else self._base
-        base = station.site
-        return {
-            "correction_age_s": min(estimate.links.age_s.tolist()),
-            "baseline_m": base
-            and math.hypot(*(residuals.site.ecef_m + estimate.offset_m - base.ecef_m).tolist()),
-            "base_station_id": station.station_id,
-        }
-
     def _leap_seconds(self, time_ns: int) -> int:
         """The satellites' word counts only where it is newer than the built-in table."""
-        known_s, leap = leap_seconds(time_ns), self.leap
+        known_s, leap = leap_seconds(time_ns), self._navigation.leap
         if leap is None:
             return known_s
         changed = leap.change_time_ns is not None and time_ns >= leap.change_time_ns
@@ -117,24 +99,22 @@ class Reporter:
         return broadcast_s if known_s == leap_seconds(2**62) and broadcast_s > known_s else known_s
 
 
-def _sky_view(residuals: Residuals, estimate: Estimate | None) -> SkyView:
-    satellites = residuals.satellites
+def _source(rover: Prefit, estimate: Estimate) -> dict[str, Any]:
+    if estimate.source is None:
+        return {}
+    age_s, station_id, base = estimate.source
+    baseline_m = base and math.hypot(*(rover.site.ecef_m + estimate.offset_m - base.ecef_m).tolist())
+    return {"correction_age_s": age_s, "baseline_m": baseline_m, "base_station_id": station_id}
+
+
+def _sky_view(rover: Prefit, estimate: Estimate | None) -> SkyView:
+    satellites = rover.satellites
     use, azimuth_rad, elevation_rad = satellites.use, satellites.azimuth_rad, satellites.elevation_rad
     if estimate is not None:
-        unlinked = Use.NOT_AT_BASE if estimate.status in _RELATIVE else Use.NO_CORRECTION
-        use = _final_use(use, estimate.links.owner, estimate.rejected, unlinked.value)
-    elif not residuals.site.ecef_m.any():
+        index, use = estimate.differences.satellite_index, use.copy()
+        use[use == _USED] = _NOT_AT_BASE if estimate.status in RELATIVE else _NO_CORRECTION
+        use[index] = _OUTLIER
+        use[index[~estimate.rejected]] = _USED
+    elif not rover.site.ecef_m.any():
         azimuth_rad = elevation_rad = np.full(len(use), np.nan)
     return SkyView(satellites.satellite, azimuth_rad, elevation_rad, satellites.cn0_dbhz, use)
-
-
-@kernel
-def _final_use(use: IntArray, owner: IntArray, rejected: BoolArray, unlinked: int) -> IntArray:
-    result = use.copy()
-    for row in range(len(use)):
-        if use[row] == _USED:
-            result[row] = unlinked
-    for link in range(len(owner)):
-        if result[owner[link]] != _USED:
-            result[owner[link]] = _OUTLIER if rejected[link] else _USED
-    return result

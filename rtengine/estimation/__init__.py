@@ -1,1 +1,1 @@
-"""Filters, cycle slips, ambiguities and integrity."""
+"""From measurements to an estimate of the position. docs/estimation.md is the guide."""

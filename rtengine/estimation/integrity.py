@@ -1,87 +1,85 @@
-"""Protection levels by solution separation: a bound that holds even if any one satellite is faulty."""
+"""Protection levels (HPL and VPL) by solution separation, as in ARAIM: any one satellite may be faulty."""
 
 import math
 
 import numpy as np
 
-from receivers.compiled import kernel, subkernel
+from receivers.compiled import kernel_of
 from receivers.model.arrays import FloatArray, IntArray
-from receivers.model.signals import SATELLITES_A_SYSTEM
-from rtengine.estimation.filters.estimate import Estimate
-from rtengine.estimation.kalman.data_snooping import DOUBTFUL_SIGMAS
-from rtengine.estimation.measurements.least_squares import without_clocks
-from rtengine.estimation.measurements.model import Residuals
-
-# For a risk of 1e-7 an epoch: without a fault, and given a fault that has a chance of 1e-4.
-_FAULT_FREE_SIGMAS = 5.7
-_FAULTED_SIGMAS = 3.3
+from rtengine.estimation.filters.estimate import Estimate, Levels
+from rtengine.estimation.measurements.least_squares import geometry_fast, geometry_of
+from rtengine.estimation.measurements.prefit import Prefit
+from rtengine.estimation.parameters import Parameters
+from rtengine.geodesy.ellipse import horizontal_variances_m2
 
 
-def protection_levels_m(
-    estimate: Estimate, residuals: Residuals, covariance_enu_m2: FloatArray
-) -> tuple[float | None, float | None]:
-    """Horizontal and vertical; None where some satellite's fault could not be seen at all."""
-    satellites, rotation = residuals.satellites, residuals.site.rotation
-    growth = _worst_growth(
-        satellites.gradient, rotation, satellites.satellite, estimate.links.owner, estimate.weight
+def protection_levels(
+    estimate: Estimate, rover: Prefit, covariance_enu_m2: FloatArray, parameters: Parameters
+) -> Levels | None:
+    """Each is the largest of these. None where some satellite's fault could not be seen at all.
+
+    - Fault-free: 5.7 sigmas of the filter, along the ellipse's major axis or up.
+    - One satellite faulty: the separation that the w-test could miss, plus the error without that satellite.
+    - The second-best integers, if they cannot be ruled out: their offset, plus the error.
+    - With SBAS, the service's own bound.
+    """
+    satellites, rotation, sbas = rover.satellites, rover.site.rotation, estimate.sbas_levels
+    weight = np.bincount(estimate.differences.satellite_index, estimate.weight, len(satellites.system))
+    inflation = _inflation_fast(
+        satellites.partials.dot(rotation.T), np.asarray(weight, float), satellites.system
     )
-    if not math.isfinite(growth[0] + growth[1]):
-        return None, None
-    (east, both, _), (_, north, _), (_, _, up) = covariance_enu_m2.tolist()
-    major = (east + north) / 2 + math.hypot((east - north) / 2, both)
-    horizontal_m, vertical_m = _level_m(major, growth[0]), _level_m(up, growth[1])
-    if estimate.rival_m is not None:
-        east_m, north_m, up_m = (rotation @ estimate.rival_m).tolist()
-        horizontal_m = max(horizontal_m, math.hypot(east_m, north_m) + _FAULTED_SIGMAS * math.sqrt(major))
-        vertical_m = max(vertical_m, abs(up_m) + _FAULTED_SIGMAS * math.sqrt(up))
-    return horizontal_m, vertical_m
+    if not math.isfinite(sum(inflation)):
+        return sbas
+    limits, missed_sigmas = parameters.integrity, parameters.outliers.snooping.doubtful_sigmas
+    sigmas_m = (
+        math.sqrt(horizontal_variances_m2(covariance_enu_m2)[0]),
+        math.sqrt(covariance_enu_m2.item(2, 2)),
+    )
+    levels_m = []
+    for sigma_m, growth, offset_m in zip(sigmas_m, inflation, _second_best_m(estimate, rover), strict=True):
+        faulted_sigmas = missed_sigmas * math.sqrt(growth) + limits.faulted_sigmas * math.sqrt(1 + growth)
+        level_m = max(limits.fault_free_sigmas, faulted_sigmas) * sigma_m
+        levels_m.append(max(level_m, offset_m + limits.faulted_sigmas * sigma_m))
+    return Levels(*levels_m) if sbas is None else Levels(*map(max, levels_m, sbas))
 
 
-def _level_m(variance_m2: float, growth: float) -> float:
-    """The solution without the faulty satellite has its own error, and ours may lie an unseen way from it."""
-    faulted = DOUBTFUL_SIGMAS * math.sqrt(growth) + _FAULTED_SIGMAS * math.sqrt(1 + growth)
-    return max(_FAULT_FREE_SIGMAS, faulted) * math.sqrt(variance_m2)
+def _second_best_m(estimate: Estimate, rover: Prefit) -> tuple[float, float]:
+    if estimate.second_best_offset_m is None:
+        return 0.0, 0.0
+    east_m, north_m, up_m = (rover.site.rotation @ estimate.second_best_offset_m).tolist()
+    return math.hypot(east_m, north_m), abs(up_m)
 
 
-@subkernel
-def _local_sky(
-    gradient: FloatArray, rotation: FloatArray, satellite: IntArray
-) -> tuple[FloatArray, IntArray]:
-    """The gradients east, north and up, and the systems."""
-    local, system = np.zeros((len(satellite), 3)), np.empty(len(satellite), np.int64)
-    for row in range(len(satellite)):
-        system[row] = satellite[row] // SATELLITES_A_SYSTEM
-        for axis in range(3):
-            for other in range(3):
-                local[row, axis] += rotation[axis, other] * gradient[row, other]
-    return local, system
+def _inflation(partials_enu: FloatArray, weight: FloatArray, system: IntArray) -> tuple[float, float]:
+    """Solve again without each satellite: the most by which the horizontal and the vertical variance rise.
+
+    The rise is the variance of that solution's separation from the whole. It is given as a share.
+    """
+    used = np.flatnonzero(weight > 0)
+    subsets = [used, *(used[used != each] for each in used)]
+    whole, *parts = (geometry_of(partials_enu[rows], weight[rows], system[rows]) for rows in subsets)
+    if whole.redundancy < 1 or any(part.redundancy < 0 for part in parts):
+        return math.inf, math.inf
+    east, north, up = np.array([(part.covariance - whole.covariance).diagonal() for part in parts]).T
+    major, vertical = horizontal_variances_m2(whole.covariance)[0], whole.covariance[2, 2]
+    return (east + north).max() / major, up.max() / vertical
 
 
-@kernel
-def _worst_growth(
-    gradient: FloatArray, rotation: FloatArray, satellite: IntArray, owner: IntArray, link_weight: FloatArray
-) -> tuple[float, float]:
-    """The most by which leaving out one satellite raises the horizontal and vertical variance, as a share."""
-    weight = np.zeros(len(satellite))
-    local, system = _local_sky(gradient, rotation, satellite)
-    for link in range(len(owner)):
-        weight[owner[link]] += link_weight[link]
-    centred, system_weight, covariance, redundancy = without_clocks(local, weight, system)
-    if redundancy < 1:
-        return np.inf, np.inf
+@kernel_of(_inflation)
+def _inflation_fast(partials_enu: FloatArray, weight: FloatArray, system: IntArray) -> tuple[float, float]:
+    """Leaving out one row is a change of rank one."""
+    whole = geometry_fast(partials_enu, weight, system)
+    if whole.redundancy < 1:
+        return math.inf, math.inf
     horizontal, vertical, effect = 0.0, 0.0, np.zeros(3)
     for row in range(len(system)):
-        if 0 < weight[row] < system_weight[system[row]]:
-            unexplained = 1 / weight[row] - 1 / system_weight[system[row]]
-            for axis in range(3):
-                effect[axis] = 0.0
-                for other in range(3):
-                    effect[axis] += covariance[axis, other] * centred[row, other]
-                unexplained -= effect[axis] * centred[row, axis]
-            if unexplained <= 0:
-                return np.inf, np.inf
-            horizontal = max(horizontal, (effect[0] ** 2 + effect[1] ** 2) / unexplained)
-            vertical = max(vertical, effect[2] ** 2 / unexplained)
-    east, north, both = covariance[0, 0], covariance[1, 1], covariance[0, 1]
-    major = (east + north) / 2 + math.hypot((east - north) / 2, both)
-    return horizontal / major, vertical / covariance[2, 2]
+        for axis in range(3):
+            effect[axis] = 0.0
+            for other in range(3):
+                effect[axis] += whole.covariance[axis, other] * whole.centred[row, other]
+        if whole.residual_variance[row] < 0:
+            return math.inf, math.inf
+        if whole.residual_variance[row] > 0:
+            horizontal = max(horizontal, (effect[0] ** 2 + effect[1] ** 2) / whole.residual_variance[row])
+            vertical = max(vertical, effect[2] ** 2 / whole.residual_variance[row])
+    return horizontal / horizontal_variances_m2(whole.covariance)[0], vertical / whole.covariance[2, 2]

@@ -18,3 +18,8 @@ class Site:
     def at(cls, ecef_m: FloatArray) -> "Site":
         latitude_rad, longitude_rad, height_m = ecef_to_geodetic(ecef_m)
         return cls(ecef_m, latitude_rad, longitude_rad, height_m, enu_rotation(latitude_rad, longitude_rad))
+
+    def covariance_ecef_m2(self, variance_enu_m2: FloatArray) -> FloatArray:
+        """Of independent errors east, north and up."""
+        covariance_m2: FloatArray = (self.rotation.T * variance_enu_m2).dot(self.rotation)
+        return covariance_m2

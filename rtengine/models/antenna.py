@@ -23,6 +23,10 @@ class _Pattern(NamedTuple):
     zenith_step_deg: float
 
 
+# Names come from the stream, so there is no end to them.
+_MOST_PREPARED = 16
+
+
 class ReceiverAntenna:
     """An antenna that stands level, with its north mark to the north."""
 
@@ -50,7 +54,7 @@ class Antennas:
     def __init__(self) -> None:
         self._receivers: dict[tuple[str, str], AntennaCalibration] = {}
         self._satellites: dict[int, list[AntennaCalibration]] = defaultdict(list)
-        self._prepared: dict[AntennaCalibration, ReceiverAntenna] = {}
+        self._prepared: dict[str, ReceiverAntenna | None] = {}
 
     def __len__(self) -> int:
         return len(self._receivers) + sum(map(len, self._satellites.values()))
@@ -62,6 +66,7 @@ class Antennas:
         name = calibration.model, calibration.radome
         if name not in self._receivers or (self._receivers[name].serial and not calibration.serial):
             self._receivers[name] = calibration
+            self._prepared.clear()
 
     def calibration(self, name: str) -> AntennaCalibration | None:
         """As the IGS does, an uncalibrated radome counts as none."""
@@ -69,11 +74,12 @@ class Antennas:
         return self._receivers.get((model, radome)) or self._receivers.get((model, NO_RADOME))
 
     def find(self, name: str) -> ReceiverAntenna | None:
-        if (calibration := self.calibration(name)) is None:
-            return None
-        if calibration not in self._prepared:
-            self._prepared[calibration] = ReceiverAntenna(calibration)
-        return self._prepared[calibration]
+        if name not in self._prepared:
+            if len(self._prepared) >= _MOST_PREPARED:
+                self._prepared.clear()
+            calibration = self.calibration(name)
+            self._prepared[name] = None if calibration is None else ReceiverAntenna(calibration)
+        return self._prepared[name]
 
     def of_satellite(self, satellite: int, time_ns: int) -> AntennaCalibration | None:
         """That of the vehicle which bore the number at the time."""
@@ -113,11 +119,14 @@ def _range_correction_m_fast(
     pattern: _Pattern, satellite: IntArray, code: IntArray, azimuth_rad: FloatArray, elevation_rad: FloatArray
 ) -> FloatArray:
     correction_m, offset_m = np.empty(len(satellite)), pattern.offset_m
+    azimuth = elevation = north = east = up = math.nan
     for row in range(len(satellite)):
-        azimuth, elevation = azimuth_rad[row], elevation_rad[row]
+        if azimuth != azimuth_rad[row] or elevation != elevation_rad[row]:  # another satellite
+            azimuth, elevation = azimuth_rad[row], elevation_rad[row]
+            level, up = math.cos(elevation), math.sin(elevation)
+            north, east = level * math.cos(azimuth), level * math.sin(azimuth)
         band = pattern.nearest_band[satellite[row] // SATELLITES_A_SYSTEM, code[row] // CODES_A_BAND]
-        level_m = offset_m[band, 0] * math.cos(azimuth) + offset_m[band, 1] * math.sin(azimuth)
-        towards_satellite_m = level_m * math.cos(elevation) + offset_m[band, 2] * math.sin(elevation)
+        towards_satellite_m = offset_m[band, 0] * north + offset_m[band, 1] * east + offset_m[band, 2] * up
         around = azimuth / (2 * math.pi) % 1.0 * (pattern.variation_m.shape[1] - 1)
         down = (90.0 - math.degrees(elevation) - pattern.first_zenith_deg) / pattern.zenith_step_deg
         correction_m[row] = bilinear(pattern.variation_m[band], around, down) - towards_satellite_m

@@ -1,7 +1,6 @@
 """Dilution of precision, for equal weights and one receiver clock."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +9,6 @@ from receivers.model.arrays import FloatArray
 from rtengine.solution import Dops
 
 _SMALLEST_PIVOT = 1e-9
-
-
-class _Cofactors(NamedTuple):
-    """From the diagonal of the inverse of the normal matrix; NaN where that is singular."""
-
-    horizontal: float
-    vertical: float
-    time: float
 
 
 def dops(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> Dops | None:
@@ -30,18 +21,19 @@ def dops(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> Dops | None:
     return Dops(root(position + time), root(position), root(horizontal), root(vertical), root(time))
 
 
-def _cofactors(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> _Cofactors:
+def _cofactors(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> tuple[float, float, float]:
+    """Horizontal, vertical and time, from the inverse of the normal matrix; NaN where that is singular."""
     east, north = np.cos(elevation_rad) * (np.sin(azimuth_rad), np.cos(azimuth_rad))
     design = np.column_stack([east, north, np.sin(elevation_rad), np.ones(len(east))])[np.isfinite(east)]
     pivots = np.linalg.qr(design).R.diagonal() ** 2
     if len(pivots) < 4 or pivots.min() < _SMALLEST_PIVOT:
-        return _Cofactors(math.nan, math.nan, math.nan)
+        return math.nan, math.nan, math.nan
     east, north, up, time = np.linalg.inv(design.T @ design).diagonal()
-    return _Cofactors(east + north, up, time)
+    return east + north, up, time
 
 
 @kernel_of(_cofactors)
-def _cofactors_fast(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> _Cofactors:
+def _cofactors_fast(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> tuple[float, float, float]:
     normal = np.zeros((4, 4))
     for row in range(len(azimuth_rad)):
         azimuth, elevation = azimuth_rad[row], elevation_rad[row]
@@ -52,8 +44,8 @@ def _cofactors_fast(azimuth_rad: FloatArray, elevation_rad: FloatArray) -> _Cofa
                 for j in range(4):
                     normal[i, j] += design[i] * design[j]
     if not _invert_in_place(normal):
-        return _Cofactors(math.nan, math.nan, math.nan)
-    return _Cofactors(normal[0, 0] + normal[1, 1], normal[2, 2], normal[3, 3])
+        return math.nan, math.nan, math.nan
+    return normal[0, 0] + normal[1, 1], normal[2, 2], normal[3, 3]
 
 
 @subkernel

@@ -25,11 +25,15 @@ class SightLines(NamedTuple):
     elevation_rad: FloatArray  # pi / 2 for a receiver near the Earth's centre
 
 
+# A kernel hands back a plain tuple several times faster than a record.
+_Fields = tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]
+
+
 def sight_lines(states: SatelliteStates, receiver_m: FloatArray) -> SightLines:
-    return _sight_lines_fast(states.position_m, states.velocity_m_s, receiver_m)
+    return SightLines(*_sight_lines_fast(states.position_m, states.velocity_m_s, receiver_m))
 
 
-def _sight_lines(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: FloatArray) -> SightLines:
+def _sight_lines(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: FloatArray) -> _Fields:
     """The Sagnac effect: a satellite's state is turned into the axes of the instant of reception."""
     line_m = position_m - receiver_m
     for _ in range(2):
@@ -48,7 +52,7 @@ def _sight_lines(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: F
     azimuth_rad, elevation_rad = np.arctan2(east, north) % math.tau, np.arctan2(up, np.hypot(east, north))
     if height_m < _NO_HORIZON_BELOW_M:
         elevation_rad[range_m > 0] = math.pi / 2
-    return SightLines(range_m, rate_m_s, direction, azimuth_rad, elevation_rad)
+    return range_m, rate_m_s, direction, azimuth_rad, elevation_rad
 
 
 def _in_turned_axes(vectors: FloatArray, turn_rad: FloatArray) -> FloatArray:
@@ -57,7 +61,7 @@ def _in_turned_axes(vectors: FloatArray, turn_rad: FloatArray) -> FloatArray:
 
 
 @kernel_of(_sight_lines)
-def _sight_lines_fast(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: FloatArray) -> SightLines:
+def _sight_lines_fast(position_m: FloatArray, velocity_m_s: FloatArray, receiver_m: FloatArray) -> _Fields:
     count = len(position_m)
     range_m, rate_m_s, direction = np.empty(count), np.empty(count), np.empty((count, 3))
     azimuth_rad, elevation_rad = np.empty(count), np.empty(count)
@@ -89,4 +93,4 @@ def _sight_lines_fast(position_m: FloatArray, velocity_m_s: FloatArray, receiver
         elevation_rad[row] = math.atan2(up, math.sqrt(east * east + north * north))
         if height_m < _NO_HORIZON_BELOW_M and length_m > 0:
             elevation_rad[row] = math.pi / 2
-    return SightLines(range_m, rate_m_s, direction, azimuth_rad, elevation_rad)
+    return range_m, rate_m_s, direction, azimuth_rad, elevation_rad

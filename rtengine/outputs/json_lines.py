@@ -1,5 +1,6 @@
 """Solutions as JSON, one object a line. Whatever is unknown is null, never NaN."""
 
+from functools import lru_cache
 from math import degrees, floor, hypot, isfinite
 from typing import Any
 
@@ -7,7 +8,7 @@ import msgspec
 
 from receivers.model.arrays import Vector
 from receivers.model.signals import satellite_name
-from receivers.model.time import MILLISECOND_NS, to_utc, to_week
+from receivers.model.time import MILLISECOND_NS, SECOND_NS, to_calendar, to_week
 from rtengine.solution import Attitude, Dops, SignalTrace, SkyView, Solution, Suspect, Use
 
 FORMAT_VERSION = 1
@@ -112,8 +113,15 @@ def _vector(vector: Vector | None) -> list[float | None] | None:
 
 
 def _utc(solution: Solution) -> str:
-    utc = to_utc(int(solution.time_ns) + MILLISECOND_NS // 2, int(solution.leap_seconds))
-    return utc.isoformat()[:19] + f".{utc.microsecond // 1000:03d}Z"
+    utc_ns = int(solution.time_ns) - int(solution.leap_seconds) * SECOND_NS
+    hour, milliseconds = divmod((utc_ns + MILLISECOND_NS // 2) // MILLISECOND_NS, 3_600_000)
+    minute, milliseconds = divmod(milliseconds, 60_000)
+    return f"{_date_and_hour(hour)}:{minute:02d}:{milliseconds / 1000:06.3f}Z"
+
+
+@lru_cache(maxsize=1)
+def _date_and_hour(hours: int) -> str:
+    return to_calendar(hours * 3600 * SECOND_NS).isoformat()[:13]
 
 
 def _dops(dops: Dops | None) -> dict[str, float | None] | None:

@@ -24,11 +24,15 @@ def main() -> None:
     if options.while_input_is_open:
         threading.Thread(target=_exit_at_end_of_input, daemon=True).start()
     with collecting_seldom():
+        from receivers.kernel_folders import places_in_use
         from rtengine.precompile.warm_up import warm_up, warm_up_rinex
 
+        if not places_in_use():
+            parser.exit(1, "no folder for compiled code can be written; name one in NUMBA_CACHE_DIR\n")
         warm_up(precise=options.scope != "live")
         if options.scope == "all":
             warm_up_rinex()
+    print("the compiled code is in", " and ".join(map(str, sorted(places_in_use()))))
 
 
 def _exit_at_end_of_input() -> None:

@@ -66,7 +66,6 @@ def warm_up(on_compile: Callable[[], None] | None = None, *, precise: bool = Fal
         for encode in (NmeaEncoder().encode, JsonEncoder(sky=True).encode, gga_for_caster):
             encode(solutions[-1])
         _take_side_roads(_SCENARIO.start_ns)
-        import_module("rtengine.estimation.modes.sbas_solver")  # it has no kernels of its own
         if precise:
             from rtengine.simulator.products import warm_up_precise
 

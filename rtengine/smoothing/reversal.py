@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from receivers.model.epoch import SLIP, Epoch
-from rtengine.estimation.kalman.state import SIGNAL_COUNT
+from rtengine.estimation.signal_tables import SIGNAL_COUNT
 
 
 class SlipMover:

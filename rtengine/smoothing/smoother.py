@@ -18,18 +18,18 @@ from receivers.model.time import SECOND_NS
 from rtengine.engine import Engine
 from rtengine.engine.datum_report import DatumReporter
 from rtengine.engine.placing import Placer
+from rtengine.engine.report import RELATIVE
+from rtengine.estimation.corrections.base_epochs import MOST_WAITING_EPOCHS
 from rtengine.estimation.modes.moving_base import SAME_TAG_NS
+from rtengine.events import EventLog
 from rtengine.settings import EngineSettings
 from rtengine.smoothing.combination import combine
 from rtengine.smoothing.reversal import SlipMover
 from rtengine.smoothing.spool import Spool
-from rtengine.solution import Solution, Status
+from rtengine.solution import Solution
 
 # What holds whichever way time runs.
 _Timeless = Ephemeris | Klobuchar | LeapSeconds | Product | AntennaCalibration
-_RELATIVE = Status.DGNSS, Status.FLOAT, Status.FIXED
-# Of a base that began long before the rover, the backward pass needs only the end.
-_MOST_BASE_EPOCHS = 1200
 # An SSR message that came longer than this before an epoch no longer serves it.
 _SSR_REACH_NS = 400 * SECOND_NS
 
@@ -83,7 +83,8 @@ class Smoother:
         self._forward.feed_base(record)
         if isinstance(record, Epoch):
             self._base_epochs.append(record)
-            del self._base_epochs[:-_MOST_BASE_EPOCHS]
+            # Of a base that began long before the rover, the backward pass needs only the end.
+            del self._base_epochs[:-MOST_WAITING_EPOCHS]
         else:
             self._note(record)
 
@@ -121,7 +122,7 @@ class Smoother:
             position = StationPosition(ecef_m, is_virtual=base.is_virtual, station_id=base.station_id)
         return _Stations(
             tuple(filter(None, (self._marker, self._equipment))),
-            tuple(filter(None, (position, base.equipment, base.glonass_biases))),
+            tuple(filter(None, (position, base.equipment.stated, base.glonass_biases))),
             base.generation,
         )
 
@@ -154,7 +155,8 @@ class Smoother:
             self._backward.feed_base(record)
 
     def _placed(self, combined: Iterator[tuple[list[DatumRecord], Solution]]) -> Iterator[Solution]:
-        placer, datum = Placer(self._settings), DatumReporter(self._settings)
+        unheard = EventLog(most=0)  # the forward pass has said it all
+        placer, datum = Placer(self._settings, unheard), DatumReporter(self._settings, unheard)
         for records, solution in combined:
             for record in records:
                 datum.add(record)
@@ -163,6 +165,6 @@ class Smoother:
                 continue
             # Each pass has put its position into the chosen frame already.
             fields = placer.fields(np.array(solution.ecef_m), solution.time_ns, is_relative=True)
-            fields |= datum.fields(solution.ecef_m, solution.time_ns, solution.status in _RELATIVE)
+            fields |= datum.fields(solution.ecef_m, solution.time_ns, solution.status in RELATIVE)
             fields["frame"] = solution.frame
             yield replace(solution, **fields)

@@ -1,107 +1,96 @@
-"""One ambiguity a signal, in cycles, that lasts as long as its phase is unbroken."""
+"""The float ambiguities: one state a signal, in cycles, that lasts as long as its phase is unbroken."""
 
 import numpy as np
 
-from receivers.compiled import kernel
-from receivers.model.arrays import BoolArray, FloatArray, IntArray, sparse_zeros
-from rtengine.estimation.kalman.state import FOREVER_S, SIGNAL_COUNT, Kind, States
+from receivers.model.arrays import BoolArray, FloatArray, IntArray
+from rtengine.estimation.kalman.state import Kind, State
 from rtengine.estimation.measurements.arcs import Slip
-from rtengine.estimation.measurements.single_differences import Links
+from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.estimation.parameters import Parameters
+from rtengine.estimation.signal_tables import signal_table
 
-_UNKNOWN_M = 30.0
-_LINGER_S = 30.0
-_NEW = -1
-_MOST_REJECTIONS = 3
-
-
-class Ambiguities:
-    def __init__(self, states: States) -> None:
-        self._states = states
-        self._arc = sparse_zeros(SIGNAL_COUNT, np.int64)
-        self._life = sparse_zeros(SIGNAL_COUNT, np.int64)
-        self._rejections = sparse_zeros(SIGNAL_COUNT, np.int64)
-
-    def follow(self, links: Links, slip: IntArray) -> IntArray:
-        """The places of the links' ambiguities, restarted where needed. Adds broken arcs to `slip`."""
-        states = self._states
-        first_new = len(states.value)
-        places = states.require(Kind.AMBIGUITY, links.signal, links.wavelength_m, FOREVER_S, _LINGER_S)
-        fresh, is_any = _broken(self._arc, places, first_new, links.signal, links.arc, links.phase_m, slip)
-        if is_any:
-            self.restart(links, places, fresh)
-        return places
-
-    def life(self, links: Links) -> IntArray:
-        """A number for each ambiguity that changes when it restarts."""
-        return self._life[links.signal]
-
-    def note_rejections(self, links: Links, rejected: BoolArray) -> None:
-        """A phase that stays out of line has slipped a little, or began on a reflection: start it again."""
-        _count_rejections(self._rejections, self._arc, links.signal, rejected)
-
-    def restart(self, links: Links, places: IntArray, fresh: BoolArray) -> None:
-        self._life[links.signal[fresh]] += 1
-        states = self._states
-        cycles = _first_guess(
-            states.value[places], fresh, links.group, links.phase_m, links.code_m, links.wavelength_m
-        )
-        states.restart(places[fresh], cycles[fresh], (_UNKNOWN_M / links.wavelength_m[fresh]) ** 2)
+# In place of an arc number: the next phase starts the ambiguity, and that is no slip.
+_UNSTARTED = -1
 
 
-@kernel
-def _broken(
-    last_arc: IntArray,
-    places: IntArray,
-    first_new: int,
-    signal: IntArray,
-    arc: IntArray,
-    phase_m: FloatArray,
-    slip: IntArray,
-) -> tuple[BoolArray, bool]:
-    fresh, is_any = np.zeros(len(signal), np.bool_), False
-    for row in range(len(signal)):
-        if places[row] >= first_new:
-            last_arc[signal[row]] = _NEW
-        if np.isfinite(phase_m[row]):
-            if last_arc[signal[row]] == _NEW:
-                slip[row] = Slip.NONE.value
-            elif last_arc[signal[row]] != arc[row]:
-                slip[row] = Slip.RECEIVER_FLAG.value
-            fresh[row] = last_arc[signal[row]] == _NEW or slip[row] != Slip.NONE.value
-            last_arc[signal[row]] = arc[row]
-            is_any |= fresh[row]
-    return fresh, is_any
+class FloatAmbiguities:
+    def __init__(self, state: State, parameters: Parameters) -> None:
+        self._state = state
+        self._ambiguity, self._slips = parameters.ambiguity, parameters.slips
+        self._arc = signal_table(np.int64)
+        self._restarts = signal_table(np.int64)
+        self._rejections = signal_table(np.int64)
+
+    def restart_slipped(self, differences: SingleDifferences, slip: IntArray) -> IntArray:
+        """Returns each row's state index. What restarts (resets) an ambiguity, and never the whole filter:
+
+        1. its signal is new, or has been away for longer than the state lingers;
+        2. either receiver's arc has ended, by a flag or the Doppler test (`measurements/arcs.py`);
+        3. `slip` says so, from the combinations of its bands (`measurements/cycle_slips.py`);
+        4. the w-test finds its phase to have jumped: `restart_jumped`;
+        5. its phase has been rejected, or has been no integer, several times in a row: `note_rejections`.
+
+        Those of 2 and 4 are added to `slip`.
+        """
+        slot, first_new = differences.slot, len(self._state.value)
+        any_variance = differences.variance_factor  # until a phase starts it
+        index = self._state.require(Kind.AMBIGUITY, differences.signal, any_variance, self._ambiguity.process)
+        if len(self._state.value) > first_new:
+            self._arc[slot[index >= first_new]] = _UNSTARTED
+        last_arc = self._arc[slot]
+        fresh = (last_arc != differences.arc) & np.isfinite(differences.phase_m)
+        if np.count_nonzero(fresh) or np.count_nonzero(slip):
+            slip[fresh] = np.where(last_arc[fresh] == _UNSTARTED, Slip.NONE.value, Slip.RECEIVER_FLAG.value)
+            self._arc[slot[fresh]] = differences.arc[fresh]
+            self._restart(differences, index, fresh | (slip != Slip.NONE.value))
+        return index
+
+    def restart_jumped(
+        self, differences: SingleDifferences, index: IntArray, jumped: BoolArray, slip: IntArray
+    ) -> BoolArray:
+        """Returns those restarted. If many are blamed in one epoch, the rest may agree by chance: all go."""
+        has_phase, limits = np.isfinite(differences.phase_m), self._slips
+        blamed = np.count_nonzero(jumped | (slip == Slip.INNOVATION.value))
+        if blamed > max(limits.most_blamed, limits.most_blamed_share * np.count_nonzero(has_phase)):
+            jumped = has_phase
+        slip[jumped] = Slip.INNOVATION.value
+        self._restart(differences, index, jumped)
+        return jumped
+
+    def note_rejections(self, differences: SingleDifferences, rejected: BoolArray) -> None:
+        """A phase that stays out of line has slipped a little, or began on a reflection."""
+        slot = differences.slot
+        if not np.count_nonzero(rejected):
+            self._rejections[slot] = 0
+            return
+        in_a_row = (self._rejections[slot] + 1) * rejected
+        is_spent = in_a_row >= self._slips.most_rejections_in_a_row
+        self._rejections[slot] = in_a_row * ~is_spent
+        self._arc[slot[is_spent]] = _UNSTARTED
+
+    def restart_counts(self, differences: SingleDifferences) -> IntArray:
+        counts: IntArray = self._restarts[differences.slot]
+        return counts
+
+    def _restart(self, differences: SingleDifferences, index: IntArray, fresh: BoolArray) -> None:
+        self._restarts[differences.slot[fresh]] += 1
+        cycles = _first_guess_cycles(differences, self._state.value[index], fresh)
+        variance = (self._ambiguity.unknown_m / differences.wavelength_m[fresh]) ** 2
+        self._state.restart(index[fresh], cycles, variance)
 
 
-@kernel
-def _count_rejections(count: IntArray, last_arc: IntArray, signal: IntArray, rejected: BoolArray) -> None:
-    for row in range(len(signal)):
-        count[signal[row]] = count[signal[row]] + 1 if rejected[row] else 0
-        if count[signal[row]] >= _MOST_REJECTIONS:
-            count[signal[row]], last_arc[signal[row]] = 0, _NEW
+def _first_guess_cycles(differences: SingleDifferences, cycles: FloatArray, fresh: BoolArray) -> FloatArray:
+    """Phase less the group's clock.
 
-
-@kernel
-def _first_guess(
-    cycles: FloatArray,
-    fresh: BoolArray,
-    group: IntArray,
-    phase_m: FloatArray,
-    code_m: FloatArray,
-    wavelength_m: FloatArray,
-) -> FloatArray:
-    """Phase less the group's clock. The clock comes from the ambiguities that go on, so that a step in the
-    codes alone does no harm; failing those, from the codes."""
-    guess = np.zeros(len(cycles))
-    for row in range(len(cycles)):
-        if fresh[row]:
-            by_phase_m, phases, by_code_m, codes = 0.0, 0, 0.0, 0
-            for other in range(len(cycles)):
-                if group[other] == group[row]:
-                    by_code_m, codes = by_code_m + code_m[other], codes + 1
-                    if not fresh[other] and np.isfinite(phase_m[other]):
-                        by_phase_m += phase_m[other] - cycles[other] * wavelength_m[other]
-                        phases += 1
-            clock_m = by_phase_m / phases if phases else by_code_m / codes
-            guess[row] = (phase_m[row] - clock_m) / wavelength_m[row]
+    The clock comes from the ambiguities that go on, so that a step in the codes alone does no harm; failing
+    those, from the codes.
+    """
+    goes_on = ~fresh & np.isfinite(differences.phase_m)
+    in_group = differences.group[fresh, None] == differences.group
+    witnesses = in_group & goes_on
+    has_none = ~witnesses.any(axis=1, keepdims=True)
+    witnesses |= in_group & has_none
+    clocks_m = np.where(goes_on, differences.phase_m - cycles * differences.wavelength_m, differences.code_m)
+    clock_m = witnesses.dot(clocks_m) / witnesses.sum(axis=1)
+    guess: FloatArray = (differences.phase_m[fresh] - clock_m) / differences.wavelength_m[fresh]
     return guess

@@ -17,8 +17,8 @@ SEARCH_BUDGET_STEPS = 10_000
 _SWAP_BUDGET = 50_000
 
 
-class Lattice(NamedTuple):
-    """transform @ covariance @ transform.T == lower @ diag(variance) @ lower.T"""
+class Decorrelation(NamedTuple):
+    """The Z-transform, with L and D: transform @ covariance @ transform.T == L @ diag(variance) @ L.T"""
 
     transform: FloatArray  # whole numbers, determinant +-1
     lower: FloatArray
@@ -28,12 +28,12 @@ class Lattice(NamedTuple):
 class Candidates(NamedTuple):
     best: FloatArray
     second: FloatArray
-    best_misfit: float  # squared distance from the float values, in sigmas
-    second_misfit: float
+    best_norm: float  # squared: the distance from the float values, in sigmas
+    second_norm: float
     complete: bool  # False if the budget ran out: then neither is proven
 
 
-def decorrelate(covariance: FloatArray, start: FloatArray | None = None) -> Lattice | None:
+def decorrelate(covariance: FloatArray, start: FloatArray | None = None) -> Decorrelation | None:
     """`start` is the transform of a similar problem, if there is one. None if the covariance is singular."""
     if start is None:
         transform, working = np.eye(len(covariance)), covariance.copy()
@@ -43,33 +43,38 @@ def decorrelate(covariance: FloatArray, start: FloatArray | None = None) -> Latt
     if not variance[-1] > 0:  # elimination stops at the first that is not
         return None
     _reduce(lower, variance, transform)
-    return Lattice(transform, lower, variance)
+    return Decorrelation(transform, lower, variance)
 
 
 def search(
-    lattice: Lattice, floats: FloatArray, budget_steps: int = SEARCH_BUDGET_STEPS, bound: float = math.inf
+    decorrelation: Decorrelation,
+    floats: FloatArray,
+    budget_steps: int = SEARCH_BUDGET_STEPS,
+    bound: float = math.inf,
 ) -> Candidates:
     """The two best integer vectors for the first `len(floats)` combinations.
 
-    A vector that is not found within the bound is reported with the bound as its misfit.
+    A vector that is not found within the bound is reported with the bound as its squared norm.
     """
-    return Candidates(*_search(lattice.lower, lattice.variance, floats, budget_steps, bound))
+    return Candidates(*_search(decorrelation.lower, decorrelation.variance, floats, budget_steps, bound))
 
 
-@kernel
-def failure_rates(variance: FloatArray) -> FloatArray:
-    """Entry i bounds the chance of a wrong integer among the first i + 1 (that of bootstrapping)."""
-    rates = np.empty(len(variance))
-    failure = 0.0
-    for index in range(len(variance)):
-        failure += (1 - failure) * math.erfc(1 / math.sqrt(8 * variance[index]))
-        rates[index] = failure
-    return rates
+def count_reliable(variance: FloatArray, worst_failure_rate: float) -> int:
+    """How many leading combinations keep the bootstrapped failure rate (Teunissen 1998) under this."""
+    success_rate = 1.0
+    for count, each in enumerate(variance.tolist()):
+        success_rate *= math.erf(1 / math.sqrt(8 * each))
+        if 1 - success_rate >= worst_failure_rate:
+            return count
+    return len(variance)
 
 
 @kernel
 def _factor(matrix: FloatArray, transform: FloatArray, smallest_first: bool) -> tuple[FloatArray, FloatArray]:
-    """L D L' by elimination, destroying the matrix. Sorting on the way saves most later swaps."""
+    """L D L' by elimination, destroying the matrix. Sorting on the way saves most later swaps.
+
+    A test multiplies the factors out again.
+    """
     size = len(matrix)
     lower, variance = np.zeros((size, size)), np.zeros(size)
     for step in range(size):
@@ -95,12 +100,12 @@ def _factor(matrix: FloatArray, transform: FloatArray, smallest_first: bool) -> 
 
 @kernel
 def _reduce(lower: FloatArray, variance: FloatArray, transform: FloatArray) -> None:
-    """Lenstra-Lenstra-Lovasz reduction, in place."""
+    """Lenstra-Lenstra-Lovasz reduction, in place. A test holds it unimodular, exact and reduced."""
     index, swaps = 1, 0
     while index < len(variance) and swaps < _SWAP_BUDGET:
         _shorten(lower, transform, index, index - 1)
-        link = lower[index, index - 1]
-        if variance[index] + link * link * variance[index - 1] < 0.99 * variance[index - 1]:
+        coupling = lower[index, index - 1]
+        if variance[index] + coupling * coupling * variance[index - 1] < 0.99 * variance[index - 1]:
             _swap_neighbours(lower, variance, transform, index)
             index, swaps = max(index - 1, 1), swaps + 1
         else:
@@ -121,17 +126,20 @@ def _shorten(lower: FloatArray, transform: FloatArray, row: int, column: int) ->
 @subkernel
 def _swap_neighbours(lower: FloatArray, variance: FloatArray, transform: FloatArray, later: int) -> None:
     earlier = later - 1
-    link = lower[later, earlier]
-    promoted = variance[later] + link * link * variance[earlier]
-    new_link = link * variance[earlier] / promoted
+    coupling = lower[later, earlier]
+    promoted = variance[later] + coupling * coupling * variance[earlier]
+    new_coupling = coupling * variance[earlier] / promoted
     own_share = variance[later] / promoted
     variance[earlier], variance[later] = promoted, variance[earlier] * own_share
-    lower[later, earlier] = new_link
+    lower[later, earlier] = new_coupling
     _exchange(lower[earlier], lower[later], earlier)
     _exchange(transform[earlier], transform[later], len(transform))
     for row in range(later + 1, len(variance)):
         first, second = lower[row, earlier], lower[row, later]
-        lower[row, earlier], lower[row, later] = new_link * first + own_share * second, first - link * second
+        lower[row, earlier], lower[row, later] = (
+            new_coupling * first + own_share * second,
+            first - coupling * second,
+        )
 
 
 @subkernel
@@ -150,11 +158,14 @@ def _exchange(first: FloatArray, second: FloatArray, count: int) -> None:
 def _search(
     lower: FloatArray, variance: FloatArray, floats: FloatArray, budget_steps: int, bound: float
 ) -> tuple[FloatArray, FloatArray, float, float, bool]:
-    """Depth first; at each level the integers are tried outwards from the centre (Schnorr-Euchner)."""
+    """Depth first; at each level the integers are tried outwards from the centre (Schnorr-Euchner).
+
+    A test holds it to an exhaustive search.
+    """
     size = len(floats)
-    best, second, best_misfit, second_misfit = np.full(size, np.nan), np.full(size, np.nan), bound, bound
+    best, second, best_norm, second_norm = np.full(size, np.nan), np.full(size, np.nan), bound, bound
     trial, centre, stride, offset = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    misfit_above = np.zeros(size)
+    norm_above = np.zeros(size)
     level, descended = 0, True
     for _ in range(budget_steps):
         if descended:
@@ -165,20 +176,20 @@ def _search(
             trial[level] += stride[level]
             stride[level] = -stride[level] - math.copysign(1.0, stride[level])
         offset[level] = centre[level] - trial[level]
-        misfit = misfit_above[level] + offset[level] ** 2 / variance[level]
-        descended = misfit < second_misfit and level < size - 1
+        norm = norm_above[level] + offset[level] ** 2 / variance[level]
+        descended = norm < second_norm and level < size - 1
         if descended:
             level += 1
-            misfit_above[level] = misfit
-        elif misfit < best_misfit:
-            second, second_misfit, best, best_misfit = best, best_misfit, trial.copy(), misfit
-        elif misfit < second_misfit:
-            second, second_misfit = trial.copy(), misfit
+            norm_above[level] = norm
+        elif norm < best_norm:
+            second, second_norm, best, best_norm = best, best_norm, trial.copy(), norm
+        elif norm < second_norm:
+            second, second_norm = trial.copy(), norm
         elif level == 0:
-            return best, second, best_misfit, second_misfit, True
+            return best, second, best_norm, second_norm, True
         else:
             level -= 1
-    return best, second, best_misfit, second_misfit, False
+    return best, second, best_norm, second_norm, False
 
 
 @subkernel

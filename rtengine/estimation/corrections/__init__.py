@@ -1,1 +1,1 @@
-"""What a base, a beacon or an SBAS has sent, kept until the rover's epoch needs it."""
+"""The sources of corrections, as they stand at the rover's epoch: a base, range corrections and SBAS."""

@@ -7,20 +7,13 @@ import numpy as np
 
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.corrections.sbas_view import View, Viewer
-from rtengine.estimation.measurements.model import Residuals
+from rtengine.estimation.measurements.prefit import Prefit
+from rtengine.estimation.parameters.sbas import Sbas
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.sbas.inbox import Inbox
 from rtengine.models.sbas.service import Service
 from rtengine.solution import Reason
 
-FEWEST_SATELLITES = 4
-# Unless SBAS was asked for, GPS must keep this many satellites and this share of them, with a grid
-# whose bound is under 15 m. The second of each pair is for staying, so that the status does not flicker.
-_FEWEST_TO_GAIN = 6, 5
-_SHARE_TO_GAIN = 2 / 3, 1 / 2
-_LOOSEST_VERTICAL_M2 = 3.0**2, 4.0**2
-_REVIEW_S = 30.0
-_WORTH_A_CHANGE = 1.5
 # From the farthest from a position to the nearest.
 _PROGRESS = (
     Reason.NO_SBAS_MESSAGES,
@@ -37,7 +30,8 @@ class Choice(NamedTuple):
 
 
 class Chooser:
-    def __init__(self, orbits: BroadcastOrbits, *, must_gain: bool) -> None:
+    def __init__(self, orbits: BroadcastOrbits, limits: Sbas, *, must_gain: bool) -> None:
+        self._limits = limits
         self._orbits = orbits
         self._must_gain = must_gain
         self._viewers: dict[int, Viewer] = {}
@@ -50,7 +44,7 @@ class Chooser:
     def services(self) -> list[Service]:
         return [viewer.service for viewer in self._viewers.values()]
 
-    def choose(self, rover: Residuals, inboxes: dict[int, Inbox]) -> Choice | Reason:
+    def choose(self, rover: Prefit, inboxes: dict[int, Inbox]) -> Choice | Reason:
         """Faster than 1 Hz, an outcome is kept until a message comes, the sky changes or the second ends."""
         time_s, satellites = rover.time_ns / SECOND_NS, rover.satellites
         heard = self._read(time_s, inboxes)
@@ -75,9 +69,9 @@ class Chooser:
                 heard = True
         return heard
 
-    def _best(self, rover: Residuals, time_s: float) -> Choice | Reason:
+    def _best(self, rover: Prefit, time_s: float) -> Choice | Reason:
         current = self._current
-        if current is not None and 0 <= time_s - self._reviewed_s < _REVIEW_S:
+        if current is not None and 0 <= time_s - self._reviewed_s < self._limits.review_s:
             outcome = self._assess(self._viewers[current.prn], rover, time_s)
             if isinstance(outcome, Choice):
                 return outcome
@@ -87,20 +81,20 @@ class Chooser:
             return max(choices, key=self._merit)
         return max((outcome for outcome in outcomes if isinstance(outcome, Reason)), key=_PROGRESS.index)
 
-    def _assess(self, viewer: Viewer, rover: Residuals, time_s: float) -> Choice | Reason:
+    def _assess(self, viewer: Viewer, rover: Prefit, time_s: float) -> Choice | Reason:
         service = viewer.service
         if service.is_silent(time_s):
             return Reason.NO_SBAS_MESSAGES
         if service.is_barred(time_s):
             return Reason.SBAS_DO_NOT_USE
-        if (parameters := service.parameters(time_s)) is None:
+        if (degradation := service.parameters(time_s)) is None:
             return Reason.SBAS_INCOMPLETE
-        view = viewer.view(rover, parameters)
-        fewest, covered = float(FEWEST_SATELLITES), view.complete
+        view = viewer.view(rover, degradation)
+        fewest, covered = float(self._limits.fewest_satellites), view.complete
         if self._must_gain:
-            staying = self._current is not None
-            fewest = max(_FEWEST_TO_GAIN[staying], _SHARE_TO_GAIN[staying] * np.count_nonzero(view.is_gps))
-            covered &= view.vertical_variance_m2 <= _LOOSEST_VERTICAL_M2[staying]
+            needed = self._limits.to_enter if self._current is None else self._limits.to_stay
+            fewest = max(needed.fewest_satellites, needed.least_share * np.count_nonzero(view.is_gps))
+            covered &= view.vertical_variance_m2 <= needed.loosest_vertical_m**2
         if np.count_nonzero(np.isfinite(view.correction_m)) < fewest:
             return Reason.TOO_FEW_SBAS_SATELLITES
         return Choice(service, view) if np.count_nonzero(covered) >= fewest else Reason.NO_SBAS_IONOSPHERE
@@ -109,4 +103,4 @@ class Chooser:
         """The sum of the weights that its satellites would have. A distant provider's is small or none."""
         view = choice.view
         weight = float(np.sum(1 / (view.range_variance_m2 + view.vertical_variance_m2 + 1)[view.complete]))
-        return weight * (_WORTH_A_CHANGE if choice.service is self._current else 1.0)
+        return weight * (self._limits.worth_a_change if choice.service is self._current else 1.0)

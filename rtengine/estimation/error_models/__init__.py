@@ -1,1 +1,1 @@
-"""Stochastic models: the errors that each mode estimates as states, and how large they are."""
+"""For each mode, what its measurements hold besides position and ambiguity: error states and noise."""

@@ -1,55 +1,53 @@
-"""How fast slowly wandering states really wander, learnt from the corrections that the filter gives them."""
+"""Adaptive process noise: how fast slow states really wander, from the corrections that the filter gives."""
 
 import numpy as np
 
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.signals import SATELLITE_COUNT
-from rtengine.estimation.kalman.state import States
-
-# A trend hides in one epoch's noise, and shows in the sum of a minute's corrections.
-_WINDOW_S = 60.0
-_LARGEST_SQUARE = 25.0
-# A factor sinks unless the squares are on average this much larger than they should be.
-_TOLERATED, _PACE = 1.3, 0.15
+from rtengine.estimation.kalman.state import State
+from rtengine.estimation.parameters.ppp import AdaptiveNoise
 
 
-class Drift:
+class ProcessNoiseFactors:
     """A factor, never under 1, on the variance of each of several classes of state.
 
     Under a right model the corrections are white, so the square of their sum is on average the variance
     that the updates took away.
     """
 
-    def __init__(self, class_count: int, largest_factor: float) -> None:
+    def __init__(self, class_count: int, limits: AdaptiveNoise) -> None:
         self.factor: FloatArray = np.ones(class_count)
-        self._largest_factor = largest_factor
+        self._limits = limits
         self._sums = np.zeros((2, SATELLITE_COUNT))
         self._class = np.zeros(SATELLITE_COUNT, np.int64)
         self._elapsed_s = 0.0
         self._watched: tuple[IntArray, IntArray, FloatArray] | None = None
 
-    def before(self, states: States, places: IntArray, names: IntArray, classes: IntArray) -> None:
-        """Names are satellites or small numbers, and may repeat."""
-        self._watched, self._class[names] = (places, names, _moments(states, places)), classes
+    def start_from(self, factor: float) -> None:
+        self.factor[:] = factor
 
-    def after(self, states: States, step_s: float) -> None:
+    def before_update(self, state: State, index: IntArray, keys: IntArray, classes: IntArray) -> None:
+        """Keys are satellites or small numbers, and may repeat."""
+        self._watched, self._class[keys] = (index, keys, _moments(state, index)), classes
+
+    def after_update(self, state: State, step_s: float) -> None:
         if self._watched is None:
             return
-        (places, names, earlier), self._watched = self._watched, None
-        self._sums[:, names] += earlier - _moments(states, places)
+        (index, keys, earlier), self._watched = self._watched, None
+        self._sums[:, keys] += earlier - _moments(state, index)
         self._elapsed_s += step_s
-        if self._elapsed_s >= _WINDOW_S:
+        if self._elapsed_s >= self._limits.window_s:
             self._conclude()
 
     def _conclude(self) -> None:
-        correction, expected = self._sums
-        squares = np.minimum(correction**2, _LARGEST_SQUARE * expected)
+        (correction, expected), limits = self._sums, self._limits
+        squares = np.minimum(correction**2, limits.largest_square * expected)
         seen, due = (np.bincount(self._class, each, len(self.factor)) for each in (squares, expected))
-        ratio = np.divide(seen, due, out=np.full(len(due), _TOLERATED), where=due > 0)
-        change = np.exp(_PACE * (ratio - _TOLERATED))
-        self.factor = np.clip(self.factor * change, 1.0, self._largest_factor)
+        ratio = np.divide(seen, due, out=np.full(len(due), limits.tolerated_ratio), where=due > 0)
+        change = np.exp(limits.pace * (ratio - limits.tolerated_ratio))
+        self.factor = np.clip(self.factor * change, 1.0, limits.largest_factor)
         self._sums[:], self._elapsed_s = 0.0, 0.0
 
 
-def _moments(states: States, places: IntArray) -> FloatArray:
-    return np.array([states.value[places], states.covariance[places, places]])
+def _moments(state: State, index: IntArray) -> FloatArray:
+    return np.array([state.value[index], state.covariance[index, index]])

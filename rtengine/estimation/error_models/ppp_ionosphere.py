@@ -4,82 +4,93 @@ import math
 
 import numpy as np
 
-from receivers.compiled import kernel
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.signals import SATELLITE_COUNT
-from rtengine.estimation.kalman.state import FOREVER_S, Kind, States
-from rtengine.estimation.measurements.single_differences import Links
-
-# Variances of the vertical delay, in m2 a second: on a calm day, and what is assumed until it has been seen.
-_CALM_M2_S, _FIRST_M2_S = 3e-7, 1e-4
-# The delay trends where a random walk would not, so the walk is given room.
-_ROOM = 4.0
-_MEMORY_S = 300.0
-_LINGER_S = 30.0
-_SHORTEST_STEP_S = 1.0
-_TIME, _DELAY, _PAIR, _LEVEL, _COUNT = range(5)
+from receivers.model.time import SECOND_NS
+from rtengine.estimation.kalman.design import CODE, PHASE, Design
+from rtengine.estimation.kalman.state import Kind, State
+from rtengine.estimation.measurements.prefit import Prefit
+from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.estimation.parameters.ppp import PppIonosphere
+from rtengine.estimation.stores import Navigation
+from rtengine.models.ionosphere import klobuchar_delay_m, slant_factor
+from rtengine.models.precise.ionosphere_maps import slant_delay_m
+from rtengine.models.precise.library import Library
 
 
 class SlantDelays:
-    def __init__(self) -> None:
-        self.level_m2_s = _FIRST_M2_S  # of the typical satellite
+    def __init__(self, library: Library, navigation: Navigation, limits: PppIonosphere) -> None:
+        self._library, self._navigation, self._limits = library, navigation, limits
+        self._typical_m2_s = limits.first_m2_s
         self._step_s = 1.0
-        self._last = np.zeros((SATELLITE_COUNT, 5))
-        self._last[:, _LEVEL] = _FIRST_M2_S
+        # By satellite: the random walk of its vertical delay, and the last geometry-free phase.
+        self._walk_m2_s = np.full(SATELLITE_COUNT, limits.first_m2_s)
+        self._samples = np.zeros(SATELLITE_COUNT)
+        self._time_s, self._delay_m = np.zeros(SATELLITE_COUNT), np.zeros(SATELLITE_COUNT)
+        self._pair = np.zeros(SATELLITE_COUNT, np.int64)  # changes with either signal or its arc
         self._slant = np.ones(SATELLITE_COUNT)
 
     @property
     def rate_m_s(self) -> float:
-        """For the slip test, which allows five times this in the geometry-free phase."""
-        return math.sqrt(self.level_m2_s / self._step_s)
+        return math.sqrt(self._typical_m2_s / self._step_s)
 
-    def watch(self, time_s: float, links: Links, slant: FloatArray) -> None:
+    def watch(self, signals: SingleDifferences, rover: Prefit) -> None:
         """Learn from the geometry-free phase, before the filter has had a say."""
-        columns = links.satellite, links.signal + links.arc, links.phase_m, links.dispersion, slant
-        self._step_s = _watch(self._last, time_s, *columns) or self._step_s
-        levels = np.sort(self._last[links.satellite, _LEVEL])
-        self.level_m2_s = max(float(levels[len(levels) // 2]), _CALM_M2_S)
-
-    def require(
-        self, states: States, links: Links, slant: FloatArray, model_m: FloatArray, sigma_m: float
-    ) -> IntArray:
-        """A new state starts from the model, and an old one follows the change in its path's slant."""
-        satellite = links.satellite
-        is_new = states.find(Kind.IONOSPHERE, satellite) == 0
-        places = states.require(Kind.IONOSPHERE, satellite, (sigma_m * slant) ** 2, FOREVER_S, _LINGER_S)
-        carried_m = states.value[places] + model_m * (1 - self._slant[satellite] / slant)
-        states.value[places], self._slant[satellite] = np.where(is_new, model_m, carried_m), slant
-        states.random_walk(
-            places, _ROOM * np.maximum(self._last[satellite, _LEVEL], self.level_m2_s) * slant**2
+        limits, time_s = self._limits, rover.time_ns / SECOND_NS
+        first = np.flatnonzero(signals.satellite[1:] == signals.satellite[:-1])
+        first = first[np.abs(time_s - self._time_s[signals.satellite[first]]) >= limits.shortest_step_s]
+        second, satellite, name = first + 1, signals.satellite[first], signals.signal + signals.arc
+        spread = signals.ionosphere_factor[second] - signals.ionosphere_factor[first]
+        delay_m, pair = (
+            (signals.phase_m[first] - signals.phase_m[second]) / spread,
+            name[first] + name[second],
         )
-        return places
+        slant = slant_factor(rover.satellites.elevation_rad[signals.satellite_index[first]])
+        step_s, change_m = (
+            np.abs(time_s - self._time_s[satellite]),
+            (delay_m - self._delay_m[satellite]) / slant,
+        )
+        goes_on = (pair == self._pair[satellite]) & (step_s < limits.memory_s) & np.isfinite(change_m)
+        if np.count_nonzero(goes_on):
+            self._learn(satellite[goes_on], step_s[goes_on], change_m[goes_on])
+        self._time_s[satellite], self._delay_m[satellite], self._pair[satellite] = time_s, delay_m, pair
+        walks_m2_s = np.sort(self._walk_m2_s[signals.satellite])
+        self._typical_m2_s = max(float(walks_m2_s[len(walks_m2_s) // 2]), limits.calm_m2_s)
 
+    def add_to(self, design: Design, state: State, signals: SingleDifferences, rover: Prefit) -> None:
+        """A new state starts from the model, and an old one follows the change in its path's slant."""
+        satellite, limits = signals.satellite, self._limits
+        slant = slant_factor(rover.satellites.elevation_rad[signals.satellite_index])
+        model_m, sigma_m = self._modelled_m(rover, signals.satellite_index, slant)
+        is_new = state.find(Kind.IONOSPHERE, satellite) == 0
+        index = state.require(Kind.IONOSPHERE, satellite, (sigma_m * slant) ** 2, limits.process)
+        carried_m = state.value[index] + model_m * (1 - self._slant[satellite] / slant)
+        state.value[index], self._slant[satellite] = np.where(is_new, model_m, carried_m), slant
+        walk_m2_s = np.maximum(self._walk_m2_s[satellite], self._typical_m2_s)
+        state.random_walk(index, limits.room_factor * walk_m2_s * slant**2)
+        design.add(CODE, index, signals.ionosphere_factor)
+        design.add(PHASE, index, -signals.ionosphere_factor)
 
-@kernel
-def _watch(
-    last: FloatArray,
-    time_s: float,
-    satellite: IntArray,
-    name: IntArray,
-    phase_m: FloatArray,
-    dispersion: FloatArray,
-    slant: FloatArray,
-) -> float:
-    """Returns the step over which it learnt. A slip counts for little, since each square is clipped."""
-    learnt_s = 0.0
-    for row in range(len(satellite) - 1):
-        past = last[satellite[row]]
-        step_s, pair = abs(time_s - past[_TIME]), name[row] + name[row + 1]
-        if satellite[row + 1] != satellite[row] or step_s < 0.9 * _SHORTEST_STEP_S:
-            continue
-        delay_m = (phase_m[row] - phase_m[row + 1]) / (dispersion[row + 1] - dispersion[row])
-        if pair == past[_PAIR] and 0 < step_s < _MEMORY_S and np.isfinite(delay_m + past[_DELAY]):
-            square = min(
-                ((delay_m - past[_DELAY]) / slant[row]) ** 2 / step_s, 25 * max(past[_LEVEL], _CALM_M2_S)
-            )
-            pace = min(step_s / _MEMORY_S * (5.0 if square > past[_LEVEL] else 1.0), 0.5)
-            past[_COUNT] += 1
-            past[_LEVEL] += max(pace, 2 / (3 + past[_COUNT])) * (square - past[_LEVEL])
-            learnt_s = step_s if learnt_s == 0 else min(learnt_s, step_s)
-        past[_TIME], past[_DELAY], past[_PAIR] = time_s, delay_m, pair
-    return learnt_s
+    def _learn(self, satellite: IntArray, step_s: FloatArray, change_m: FloatArray) -> None:
+        """A moving average, quick at first and when rising. A slip counts for little: squares are clipped."""
+        limits, known_m2_s = self._limits, self._walk_m2_s[satellite]
+        largest_m2_s = limits.largest_square * np.maximum(known_m2_s, limits.calm_m2_s)
+        seen_m2_s = np.minimum(change_m**2 / step_s, largest_m2_s)
+        pace = step_s / limits.memory_s * np.where(seen_m2_s > known_m2_s, limits.rising_pace_factor, 1.0)
+        self._samples[satellite] += 1
+        pace = np.maximum(np.minimum(pace, 0.5), 2 / (3 + self._samples[satellite]))
+        self._walk_m2_s[satellite] += pace * (seen_m2_s - known_m2_s)
+        self._step_s = float(step_s.min())
+
+    def _modelled_m(self, rover: Prefit, own: IntArray, slant: FloatArray) -> tuple[FloatArray, float]:
+        """Slant delays on L1, and their vertical sigma."""
+        library, limits = self._library, self._limits
+        place_rad = rover.site.latitude_rad, rover.site.longitude_rad
+        angles_rad = rover.satellites.azimuth_rad[own], rover.satellites.elevation_rad[own]
+        if library.maps is not None:
+            delay_m = slant_delay_m(library.maps, rover.time_ns, place_rad, *angles_rad)
+            return delay_m, limits.map_sigmas * library.map_sigma_m
+        if (klobuchar := self._navigation.klobuchar) is None:
+            return limits.unmodelled_delay_m * slant, limits.unmodelled_sigma_m
+        delay_m = klobuchar_delay_m(klobuchar, rover.time_ns, *place_rad, *angles_rad)
+        return delay_m, limits.least_klobuchar_sigma_m + float(np.mean(delay_m / slant))

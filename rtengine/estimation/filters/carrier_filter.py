@@ -1,257 +1,253 @@
-"""The carrier-phase filter of RTK and PPP: a float solution, and the integers on top of it if they exist."""
+"""The extended Kalman filter (EKF) on phases, for RTK and PPP: a float solution, then the integers."""
 
-from typing import Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from receivers.compiled import kernel
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
 from receivers.model.signals import signal_name
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.ambiguity.fix_and_hold import Resolver
-from rtengine.estimation.ambiguity.float_ambiguities import Ambiguities
-from rtengine.estimation.ambiguity.partial_fixing import Fix, Refusal
-from rtengine.estimation.dynamics import POSITION, VELOCITY, Motion
-from rtengine.estimation.filters.estimate import Estimate, LinkDetail, PhaseDetail
-from rtengine.estimation.kalman.data_snooping import Watchdog, screen
-from rtengine.estimation.kalman.design import CODE, PHASE, Design
+from rtengine.estimation.ambiguity.fixed_solution import Fix, FloatSolution, Refusal
+from rtengine.estimation.ambiguity.float_ambiguities import FloatAmbiguities
+from rtengine.estimation.dynamics import MOTION, POSITION, VELOCITY, Motion
+from rtengine.estimation.filters.estimate import Detail, Estimate, PhaseDetail
+from rtengine.estimation.kalman.data_snooping import DivergenceTest, find_outliers
+from rtengine.estimation.kalman.design import CODE, PHASE, Design, LinearModel
 from rtengine.estimation.kalman.schedule import Schedule
-from rtengine.estimation.kalman.state import States
-from rtengine.estimation.kalman.update import (
-    Innovation,
-    NumericalError,
-    Rows,
-    correct,
-    innovate,
-    residuals_after,
-)
+from rtengine.estimation.kalman.state import State
+from rtengine.estimation.kalman.update import Innovation, NumericalError, correct, innovate
 from rtengine.estimation.measurements.arcs import Slip
 from rtengine.estimation.measurements.cycle_slips import SlipDetector
-from rtengine.estimation.measurements.model import Residuals
-from rtengine.estimation.measurements.single_differences import Links
-from rtengine.estimation.measurements.snapshot import Located
+from rtengine.estimation.measurements.prefit import Prefit
+from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.estimation.measurements.snapshot import Snapshot
+from rtengine.estimation.parameters import Parameters
+from rtengine.events import EventLog
 from rtengine.settings import EngineSettings
-from rtengine.solution import Event, EventKind, Reason, Status
+from rtengine.solution import EventKind, Reason, Status
 
-# "Fixed" promises centimetres: integers that leave the position looser than this count as float.
-_LOOSEST_FIX_M = 0.03, 0.065
-_FEWEST_FIXED_SATELLITES = 5
-# A smaller jump is diffraction, which passes.
-_SMALLEST_SLIP_CYCLES = 0.35
-_MOST_SCREENINGS = 3
-_MOST_BLAMED_SHARE = 0.3
-_CODE_INTERVAL_S = 4.0
+# What an error model needs to know of each epoch: for RTK the baseline, for PPP the products' uncertainty.
+_Conditions = TypeVar("_Conditions", contravariant=True)
+_POSITION_INDEX = np.arange(POSITION.start, POSITION.stop)
 
 
-class CarrierErrors(Protocol):
-    """All that sets one use of the filter apart: what its links hold besides position and ambiguity."""
+class CarrierErrors(Protocol[_Conditions]):
+    """All that sets one use of the filter apart: what its rows hold besides position and ambiguity."""
 
     float_status: Status
-    most_terms: int  # in one row, counting three for the position and one for the ambiguity
 
-    def ionosphere_rate_m_s(self) -> float:
-        """How fast the delay in the links may change."""
+    def ionosphere_rate_m_s(self, conditions: _Conditions, /) -> float:
+        """How fast the delay in the differences may change."""
 
-    def describe(self, states: States, design: Design, links: Links, rover: Residuals) -> None:
-        """Set the variances of the CODE and PHASE rows, add their terms, and regroup them if need be."""
+    def add_to(
+        self, design: Design, state: State, rows: SingleDifferences, rover: Prefit, conditions: _Conditions, /
+    ) -> None:
+        """Set the white noise of the CODE and PHASE rows, and add each source of error to them."""
 
-    def learn(
-        self, step_s: float, states: States, links: Links, innovation: Innovation, fix: Fix | Refusal | None
+    def estimate_variances(
+        self,
+        step_s: float,
+        state: State,
+        rows: SingleDifferences,
+        seen: Innovation,
+        fix: Fix | Refusal | None,
+        /,
     ) -> None:
         """Adapt to what the update and the integers have shown."""
 
 
-class CarrierFilter:
-    def __init__(self, settings: EngineSettings, errors: CarrierErrors, resolver: Resolver | None) -> None:
-        self._trace = settings.trace
-        self._static = settings.static
-        self._states = States(6)
-        self._motion = Motion(self._states, settings.static)
-        self._ambiguities = Ambiguities(self._states)
-        self._slips = SlipDetector()
-        self._code_watchdog, self._phase_watchdog = Watchdog(3), Watchdog(1)
-        self._errors = errors
-        self._resolver = resolver
-        self._codes = Schedule(_CODE_INTERVAL_S)
-        self._has_codes, self._is_fixed = True, False
-        self._time_ns: int | None = None
+class _Phases(NamedTuple):
+    """By single difference."""
 
-    def update(self, located: Located, links: Links) -> Estimate:
-        """Raises NumericalError, after which the filter is of no further use."""
-        rover, states, errors = located.residuals, self._states, self._errors
-        step_s = self._predict(located)
-        slip = self._slips.detect(rover.time_ns / SECOND_NS, links, errors.ionosphere_rate_m_s())
-        ambiguities = self._ambiguities.follow(links, slip)
-        design = Design(2, len(ambiguities), errors.most_terms)
-        design.add_carriers(links, rover.satellites.gradient, ambiguities)
-        errors.describe(states, design, links, rover)
-        rows = design.rows()
-        innovation, rejected = self._screened(self._thinned(step_s, rows), links, ambiguities, slip)
-        self._correct(innovation, rejected, slip)
-        fix, out_of_line = None, rejected[PHASE].copy()
-        if self._resolver is not None:
-            life, upset = self._ambiguities.life(links), _share_upset(links.phase_m, slip, out_of_line)
-            fix = self._resolver.resolve(step_s, states, links, ambiguities, life, rejected[PHASE], upset)
-            for link in self._resolver.suspects:
-                out_of_line[link] = True
-        self._ambiguities.note_rejections(links, out_of_line)
-        estimate = self._estimate(located, links, rows, rejected, fix, slip, ambiguities)
-        self._is_fixed = estimate.status is Status.FIXED
-        errors.learn(step_s, states, links, innovation, fix)
+    differences: SingleDifferences
+    ambiguity_index: IntArray
+    slip: IntArray
+
+
+class _Screened(NamedTuple):
+    model: LinearModel  # as stated, with every code
+    innovation: Innovation
+    rejected: BoolArray  # by block and row
+
+
+class CarrierFilter(Generic[_Conditions]):
+    def __init__(
+        self,
+        settings: EngineSettings,
+        parameters: Parameters,
+        errors: CarrierErrors[_Conditions],
+        resolver: Resolver | None,
+        events: EventLog,
+    ) -> None:
+        self._settings, self._parameters = settings, parameters
+        self._errors, self._resolver, self._events = errors, resolver, events
+        self._state = State(MOTION.stop)
+        self._motion = Motion(self._state, parameters.dynamics, settings.static)
+        self._ambiguities = FloatAmbiguities(self._state, parameters)
+        self._slips = SlipDetector(parameters.slips.combinations)
+        self._code_divergence = DivergenceTest(parameters.outliers.diverged_code_epochs, "codes")
+        self._phase_divergence = DivergenceTest(parameters.outliers.diverged_static_phase_epochs, "phases")
+        self._codes = Schedule(parameters.ambiguity.code_interval_s)
+        self._is_fixed = False
+
+    def update(self, snapshot: Snapshot, differences: SingleDifferences, conditions: _Conditions) -> Estimate:
+        """One EKF step on double differences, then the integers.
+
+        Raises NumericalError, after which the filter is of no further use.
+        """
+        step_s = self._motion.predict(snapshot)
+        phases = self._restart_slipped_ambiguities(snapshot.prefit, differences, conditions)
+        model = self._measurement_model(snapshot.prefit, phases, conditions)  # z, H and R
+        screened = self._reject_outliers(step_s, model, phases)  # Baarda's w-test
+        correct(self._state, screened.innovation)  # the float solution
+        fix = self._resolve_ambiguities(step_s, snapshot.prefit, phases, screened)  # LAMBDA, partial, hold
+        estimate = self._estimate(snapshot, phases, screened, fix)
+        self._errors.estimate_variances(step_s, self._state, differences, screened.innovation, fix)
         return estimate
 
-    def _thinned(self, step_s: float, rows: Rows) -> Rows:
-        """While the fix stands, codes every few seconds tell as much as all of them, at half the cost."""
+    def _restart_slipped_ambiguities(
+        self, rover: Prefit, differences: SingleDifferences, conditions: _Conditions
+    ) -> _Phases:
+        ionosphere_m_s = self._errors.ionosphere_rate_m_s(conditions)
+        slip = self._slips.detect(rover.time_ns / SECOND_NS, differences, ionosphere_m_s)
+        return _Phases(differences, self._ambiguities.restart_slipped(differences, slip), slip)
+
+    def _measurement_model(self, rover: Prefit, phases: _Phases, conditions: _Conditions) -> LinearModel:
+        """code = partials . position + errors, and phase = the same + wavelength * ambiguity."""
+        differences = phases.differences
+        design = Design(2, len(phases.slip))
+        design.observed[CODE], design.observed[PHASE] = differences.code_m, differences.phase_m
+        design.group[CODE], design.group[PHASE] = differences.group, -differences.group
+        partials = rover.satellites.partials.take(differences.satellite_index, axis=0)
+        design.add_vector(CODE, POSITION, partials)
+        design.add_vector(PHASE, POSITION, partials)
+        design.add(PHASE, phases.ambiguity_index, differences.wavelength_m)
+        self._errors.add_to(design, self._state, differences, rover, conditions)
+        return design.model()
+
+    def _reject_outliers(self, step_s: float, model: LinearModel, phases: _Phases) -> _Screened:
+        """Raises NumericalError if most are outliers."""
         self._codes.tick(step_s)
-        self._has_codes = self._codes.is_due or not self._is_fixed
-        if self._has_codes:
-            return rows
-        observed = rows.observed.copy()
-        observed.reshape(2, -1)[CODE] = np.nan
-        return rows._replace(observed=observed)
+        has_codes = self._codes.is_due or not self._is_fixed
+        innovation, rejected = self._snoop(model if has_codes else _without_codes(model), phases)
+        if has_codes:
+            self._code_divergence.check(rejected[CODE])
+        if self._settings.static:  # then the antenna has been moved
+            self._phase_divergence.check(rejected[PHASE] | (phases.slip == Slip.INNOVATION.value))
+        if np.count_nonzero(phases.slip):
+            names = map(signal_name, phases.differences.signal[phases.slip > 0].tolist())
+            self._events.emit(EventKind.SLIP, f"cycle slip on {', '.join(names)}")
+        return _Screened(model, innovation, rejected)
 
-    def _correct(self, innovation: Innovation, rejected: BoolArray, slip: IntArray) -> None:
-        if self._has_codes:
-            self._code_watchdog.check(rejected[CODE], "codes")
-        if self._static:  # then the antenna has been moved
-            self._phase_watchdog.check(rejected[PHASE] | (slip == Slip.INNOVATION.value), "phases")
-        correct(self._states, innovation)
-
-    def _velocity_m_s(self, located: Located, value: FloatArray) -> FloatArray:
-        """Doppler gives the velocity of the instant; the filter knows only the mean since the last epoch."""
-        if located.velocity is None or located.velocity.redundancy < 1 or self._static:
-            return value[VELOCITY].copy()
-        return located.velocity.solution
-
-    def _predict(self, located: Located) -> float:
-        time_ns = located.residuals.time_ns
-        step_s = 0.0 if self._time_ns is None else (time_ns - self._time_ns) / SECOND_NS
-        self._time_ns = time_ns
-        self._states.predict(abs(step_s))
-        self._motion.predict(step_s, located)
-        return abs(step_s)
-
-    def _screened(
-        self, rows: Rows, links: Links, ambiguities: IntArray, slip: IntArray
-    ) -> tuple[Innovation, BoolArray]:
-        """A phase that jumped gets a new ambiguity; any other misfit costs its row weight."""
-        rejected = np.zeros((2, len(slip)), np.bool_)
-        innovation = self._innovate(rows)
-        for _ in range(_MOST_SCREENINGS):
-            verdict = screen(innovation, thorough=True)
+    def _snoop(self, model: LinearModel, phases: _Phases) -> tuple[Innovation, BoolArray]:
+        """A phase that jumped gets a new ambiguity; any other outlier loses weight."""
+        (differences, index, slip), limits = phases, self._parameters.outliers
+        rejected, innovation = np.zeros((2, len(slip)), np.bool_), self._innovate(model)
+        for _ in range(limits.carrier_rounds):
+            verdict = find_outliers(innovation, limits.snooping, jointly=True)
             if verdict is None:
                 break
-            added, misfit_m = verdict.added_variance.reshape(2, -1), verdict.misfit.reshape(2, -1)
-            faulty = verdict.faulty.reshape(2, -1)
-            slipped = faulty[PHASE] & (np.abs(misfit_m[PHASE]) > _SMALLEST_SLIP_CYCLES * links.wavelength_m)
-            if np.count_nonzero(slipped):
-                slipped = _widened(slipped | verdict.accomplice.reshape(2, -1)[PHASE], slip, links)
-                slip[slipped] = Slip.INNOVATION.value
-                self._ambiguities.restart(links, ambiguities, slipped)
-                added[PHASE, slipped] = faulty[PHASE, slipped] = 0
+            added, bias_m = verdict.added_variance.reshape(2, -1), verdict.bias.reshape(2, -1)
+            faulty, inseparable = verdict.faulty.reshape(2, -1), verdict.inseparable.reshape(2, -1)
+            smallest_m = self._parameters.slips.smallest_cycles * differences.wavelength_m
+            jumped = faulty[PHASE] & (np.abs(bias_m[PHASE]) > smallest_m)
+            if np.count_nonzero(jumped):
+                jumped = self._ambiguities.restart_jumped(
+                    differences, index, jumped | inseparable[PHASE], slip
+                )
+                added[PHASE, jumped] = faulty[PHASE, jumped] = 0
             rejected |= faulty
-            rows = rows._replace(variance=rows.variance + verdict.added_variance)
-            innovation = self._innovate(rows)
+            model = model._replace(variance=model.variance + added.ravel())
+            innovation = self._innovate(model)
         return innovation, rejected
 
-    def _innovate(self, rows: Rows) -> Innovation:
-        innovation = innovate(self._states, rows)
+    def _innovate(self, model: LinearModel) -> Innovation:
+        innovation = innovate(self._state.value, self._state.covariance, model)
         if innovation is None:
             raise NumericalError("there are no double differences")
         return innovation
 
+    def _resolve_ambiguities(
+        self, step_s: float, rover: Prefit, phases: _Phases, screened: _Screened
+    ) -> Fix | Refusal | None:
+        """None where the ambiguities are not integers at all."""
+        (differences, index, slip), rejected = phases, screened.rejected[PHASE]
+        fix = None
+        if self._resolver is not None:
+            floats = FloatSolution(
+                value=self._state.value,
+                covariance=self._state.covariance,
+                origin_m=rover.site.ecef_m,
+                differences=differences,
+                state_index=index,
+                restart_count=self._ambiguities.restart_counts(differences),
+                rejected=rejected,
+                disturbance=np.count_nonzero(slip + rejected)
+                / np.count_nonzero(np.isfinite(differences.phase_m)),
+            )
+            fix = self._resolver.resolve(step_s, floats)
+            if fix.non_integers:
+                rejected = rejected.copy()
+                rejected[list(fix.non_integers)] = True
+        self._ambiguities.note_rejections(differences, rejected)
+        return fix
+
     def _estimate(
-        self,
-        located: Located,
-        links: Links,
-        rows: Rows,
-        rejected: BoolArray,
-        fix: Fix | Refusal | None,
-        slip: IntArray,
-        ambiguities: IntArray,
+        self, snapshot: Snapshot, phases: _Phases, screened: _Screened, fix: Fix | Refusal | None
     ) -> Estimate:
-        states = self._states
-        weight, status = np.reciprocal(links.noise), self._errors.float_status
+        differences, rejected = phases.differences, screened.rejected
+        weight, status = np.reciprocal(differences.variance_factor), self._errors.float_status
         reason: Reason | None
         if isinstance(fix, Fix):
-            value, covariance_m2, reason = fix.value, fix.position_covariance_m2, Reason.FIX_IMPRECISE
-            if _gives_centimetres(covariance_m2, located.residuals.site.rotation, links.satellite, fix.links):
-                weight, status, reason = _only(weight, fix.links), Status.FIXED, None
+            value, covariance_m2 = fix.states.value, fix.states.covariance_of(_POSITION_INDEX)
+            reason = Reason.FIX_IMPRECISE
+            if self._gives_centimetres(snapshot.prefit, covariance_m2, differences.satellite[fix.rows]):
+                weight *= np.bincount(fix.rows, minlength=len(weight))
+                status, reason = Status.FIXED, None
         else:
-            value, covariance_m2 = states.value, states.covariance[POSITION, POSITION].copy()
+            value, covariance_m2 = self._state.value, self._state.covariance[POSITION, POSITION].copy()
             reason = fix.reason if fix else None
-        detail = None
-        if self._trace:
-            residual_m = residuals_after(rows, value).reshape(2, -1)
-            fixed = (weight > 0) & (status is Status.FIXED)
-            detail = LinkDetail(
-                residual_m[CODE], PhaseDetail(residual_m[PHASE], slip, value[ambiguities], fixed)
-            )
+        self._is_fixed = status is Status.FIXED
         return Estimate(
             status=status,
             reason=reason,
             offset_m=value[POSITION].copy(),
             covariance_m2=covariance_m2,
-            velocity_m_s=self._velocity_m_s(located, value),
-            links=links,
-            rejected=_wholly_rejected(rejected, links.phase_m),
+            velocity_m_s=self._velocity_m_s(snapshot, value),
+            differences=differences,
+            rejected=rejected[CODE] & (rejected[PHASE] | np.isnan(differences.phase_m)),
             weight=weight,
             ratio=None if fix is None else fix.ratio,
-            fixed_count=fix.count if isinstance(fix, Fix) else 0,
-            rival_m=fix.rival_m if isinstance(fix, Fix) else None,
-            events=(*_slip_events(links, slip), *(self._resolver.take_events() if self._resolver else ())),
-            detail=detail,
+            fixed_count=fix.integer_count if isinstance(fix, Fix) else 0,
+            second_best_offset_m=fix.second_best_offset_m if isinstance(fix, Fix) else None,
+            detail=self._detail(phases, screened.model, value, weight) if self._settings.trace else None,
         )
 
+    def _gives_centimetres(
+        self, rover: Prefit, covariance_m2: FloatArray, fixed_satellites: IntArray
+    ) -> bool:
+        limits, up = self._parameters.ambiguity, rover.site.rotation[2]
+        vertical_m2 = float(up.dot(covariance_m2).dot(up))
+        return (
+            len(set(fixed_satellites.tolist())) >= limits.fewest_fixed_satellites
+            and sum(covariance_m2.diagonal().tolist()) - vertical_m2 <= limits.loosest_horizontal_m**2
+            and vertical_m2 <= limits.loosest_vertical_m**2
+        )
 
-@kernel
-def _share_upset(phase_m: FloatArray, slip: IntArray, rejected: BoolArray) -> float:
-    upset = phases = 0
-    for link in range(len(slip)):
-        upset += slip[link] != 0 or rejected[link]
-        phases += np.isfinite(phase_m[link])
-    return upset / phases
+    def _velocity_m_s(self, snapshot: Snapshot, value: FloatArray) -> FloatArray:
+        """Doppler gives the velocity of the instant; the filter knows only the mean since the last epoch."""
+        if snapshot.velocity is None or snapshot.velocity.redundancy < 1 or self._settings.static:
+            return value[VELOCITY].copy()
+        return snapshot.velocity.solution
 
-
-@kernel
-def _wholly_rejected(rejected: BoolArray, phase_m: FloatArray) -> BoolArray:
-    wholly = np.empty(len(phase_m), np.bool_)
-    for link in range(len(phase_m)):
-        wholly[link] = rejected[CODE, link] and (rejected[PHASE, link] or np.isnan(phase_m[link]))
-    return wholly
-
-
-@kernel
-def _gives_centimetres(
-    covariance_m2: FloatArray, rotation: FloatArray, satellite: IntArray, fixed: IntArray
-) -> bool:
-    """`fixed` are links, in their order."""
-    satellites, up_m2, all_m2 = 0, 0.0, 0.0
-    for index in range(len(fixed)):
-        satellites += index == 0 or satellite[fixed[index]] != satellite[fixed[index - 1]]
-    for axis in range(3):
-        all_m2 += covariance_m2[axis, axis]
-        for other in range(3):
-            up_m2 += rotation[2, axis] * covariance_m2[axis, other] * rotation[2, other]
-    is_tight = all_m2 - up_m2 <= _LOOSEST_FIX_M[0] ** 2 and up_m2 <= _LOOSEST_FIX_M[1] ** 2
-    return satellites >= _FEWEST_FIXED_SATELLITES and is_tight
+    def _detail(self, phases: _Phases, model: LinearModel, value: FloatArray, weight: FloatArray) -> Detail:
+        code_m, phase_m = model.residuals(value).reshape(2, -1)
+        is_fixed = (weight > 0) & self._is_fixed
+        return Detail(code_m, PhaseDetail(phase_m, phases.slip, value[phases.ambiguity_index], is_fixed))
 
 
-def _only(weight: FloatArray, links: IntArray) -> FloatArray:
-    kept = np.zeros(len(weight))
-    kept[links] = weight[links]
-    return kept
-
-
-def _slip_events(links: Links, slip: IntArray) -> tuple[Event, ...]:
-    if not np.count_nonzero(slip):
-        return ()
-    names = ", ".join(signal_name(signal) for signal in links.signal[slip > 0].tolist())
-    return (Event(EventKind.SLIP, f"cycle slip on {names}"),)
-
-
-def _widened(slipped: BoolArray, slip: IntArray, links: Links) -> BoolArray:
-    """Once many phases have been blamed in one epoch, the rest may agree by chance: take them all."""
-    has_phase: BoolArray = np.isfinite(links.phase_m)
-    blamed = np.count_nonzero(slipped | (slip == Slip.INNOVATION.value))
-    return has_phase if blamed > max(2, _MOST_BLAMED_SHARE * np.count_nonzero(has_phase)) else slipped
+def _without_codes(model: LinearModel) -> LinearModel:
+    observed = model.observed.copy()
+    observed.reshape(2, -1)[CODE] = np.nan
+    return model._replace(observed=observed)

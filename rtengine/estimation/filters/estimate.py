@@ -1,54 +1,54 @@
 """What a filter makes of one epoch."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
-from rtengine.estimation.measurements.single_differences import Links
-from rtengine.solution import Event, Reason, Status, Suspect
+from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.geodesy.site import Site
+from rtengine.solution import Reason, Status, Suspect
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class PhaseDetail:
+class PhaseDetail(NamedTuple):
     residual_m: FloatArray
     slip: IntArray
     ambiguity_cycles: FloatArray
     fixed: BoolArray
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class LinkDetail:
-    """For the trace: one row a link."""
+class Detail(NamedTuple):
+    """For the trace: one row a single difference."""
 
     code_residual_m: FloatArray
     phases: PhaseDetail | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Monitoring:
-    """The SBAS satellite in use, the age of its last message, and the bounds that its variances give."""
+class Source(NamedTuple):
+    """Where the corrections came from: a base, an SBAS satellite or a stream of orbits."""
 
-    prn: int
     age_s: float
+    station_id: int | None = None
+    site: Site | None = None
+
+
+class Levels(NamedTuple):
     horizontal_m: float
     vertical_m: float
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class Estimate:
+class Estimate(NamedTuple):
     status: Status
-    reason: Reason | None = None
-    offset_m: FloatArray  # from the site at which the epoch was modelled
+    offset_m: FloatArray  # from the linearisation point
     covariance_m2: FloatArray
     velocity_m_s: FloatArray
-    links: Links
+    differences: SingleDifferences
     rejected: BoolArray
-    # What each link weighs in the position; zero if nothing. The fault hypotheses are built on it.
+    # What each row weighs in the position; zero if nothing. The fault hypotheses are built on it.
     weight: FloatArray
+    reason: Reason | None = None
     ratio: float | None = None
     fixed_count: int = 0
-    # Where other integers would put the position, if they cannot be ruled out.
-    rival_m: FloatArray | None = None
+    second_best_offset_m: FloatArray | None = None
     suspect: Suspect | None = None
-    monitoring: Monitoring | None = None
-    events: tuple[Event, ...] = ()
-    detail: LinkDetail | None = None
+    detail: Detail | None = None
+    source: Source | None = None
+    sbas_levels: Levels | None = None  # the bounds that the service's variances give

@@ -1,93 +1,76 @@
-"""Assemble the rows of an update, one source of error at a time."""
+"""The linear measurement model z = H x + clock + noise, and its assembly one source of error at a time."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from receivers.compiled import kernel
 from receivers.model.arrays import FloatArray, IntArray
-from rtengine.estimation.kalman.update import Rows
-from rtengine.estimation.measurements.single_differences import Links
 
+# The blocks of a carrier filter's design. A code filter has CODE and two of its own.
 CODE, PHASE = 0, 1
+# The most states on which one measurement may depend.
+_MOST_TERMS = 16
+_INDICES = np.arange(_MOST_TERMS)[:, None]
+
+
+class LinearModel(NamedTuple):
+    """One row a measurement. H is sparse: row i has `coefficient[k, i]` in column `state_index[k, i]`."""
+
+    state_index: IntArray
+    coefficient: FloatArray
+    observed: FloatArray  # z; a row is left out where it is NaN
+    variance: FloatArray  # the diagonal of R
+    group: IntArray  # the rows of a group share one unknown receiver clock
+
+    def design_matrix(self, state_count: int) -> FloatArray:
+        """H, dense."""
+        count = len(self.observed)
+        entry = self.state_index + state_count * np.arange(count)
+        dense = np.bincount(entry.ravel(), self.coefficient.ravel(), count * state_count)
+        return np.asarray(dense, float).reshape(count, state_count)
+
+    def residuals(self, value: FloatArray) -> FloatArray:
+        """What these states leave of each observation, less its group's weighted mean."""
+        left = self.observed - (self.coefficient * value[self.state_index]).sum(axis=0)
+        weight, group = np.isfinite(left) / self.variance, np.unique(self.group, return_inverse=True)[1]
+        total = np.maximum(np.bincount(group, weight), 1e-30)
+        residuals: FloatArray = left - (np.bincount(group, weight * np.nan_to_num(left)) / total)[group]
+        return residuals
 
 
 class Design:
-    """`blocks` kinds of measurement (such as code and phase), each with a row for every link."""
+    """`blocks` kinds of measurement, such as code and phase, each with a row for every signal."""
 
-    def __init__(self, blocks: int, link_count: int, most_terms: int) -> None:
-        shape = blocks, link_count
+    def __init__(self, blocks: int, signal_count: int) -> None:
+        shape = blocks, signal_count
         self.observed: FloatArray = np.empty(shape)
         self.variance: FloatArray = np.empty(shape)
-        # A row whose observation is NaN is left out, whatever its group.
         self.group: IntArray = np.empty(shape, np.int64)
-        self._place = np.zeros((*shape, most_terms), np.int64)
-        self._coefficient = np.zeros((*shape, most_terms))
+        self._state_index = np.zeros((_MOST_TERMS, *shape), np.int64)
+        self._coefficient = np.zeros((_MOST_TERMS, *shape))
         self._terms = [0] * blocks
 
-    def add(self, block: int, place: IntArray | int, coefficient: FloatArray | float) -> None:
+    def add(self, block: int, state_index: IntArray | int, coefficient: FloatArray | float) -> None:
+        """Each row of the block depends on one more state."""
         term = self._terms[block]
-        self._place[block, :, term] = place
-        self._coefficient[block, :, term] = coefficient
-        self._terms[block] += 1
+        self._state_index[term, block] = state_index
+        self._coefficient[term, block] = coefficient
+        self._terms[block] = term + 1
 
-    def add_vector(self, block: int, first_place: int, coefficients: FloatArray) -> None:
+    def add_vector(self, block: int, states: slice, coefficients: FloatArray) -> None:
+        """Every row of the block depends on three of the leading states."""
         terms = slice(self._terms[block], self._terms[block] + 3)
-        self._place[block, :, terms] = first_place, first_place + 1, first_place + 2
-        self._coefficient[block, :, terms] = coefficients
-        self._terms[block] += 3
+        self._state_index[terms, block] = _INDICES[states]
+        self._coefficient[terms, block] = coefficients.T
+        self._terms[block] = terms.stop
 
-    def add_each(self, places: IntArray, effect: FloatArray) -> None:
-        """Several sources at once: places by source and link, coefficients by block, source and link."""
-        for block, terms in enumerate(self._terms):
-            self._terms[block] = _append(self._place, self._coefficient, block, terms, places, effect)
-
-    def add_carriers(self, links: Links, gradient: FloatArray, ambiguities: IntArray) -> None:
-        """Begin a design of CODE and PHASE rows: their observations, the position and the ambiguity."""
-        measured = links.code_m, links.phase_m, links.wavelength_m
-        names = links.owner, links.group, ambiguities
-        _begin_carriers(self._place, self._coefficient, self.observed, self.group, measured, names, gradient)
-        self._terms = [3, 4]
-
-    def rows(self) -> Rows:
-        width = self._place.shape[2]
-        place, coefficient = self._place.reshape(-1, width), self._coefficient.reshape(-1, width)
-        return Rows(place, coefficient, self.observed.ravel(), self.variance.ravel(), self.group.ravel())
-
-
-@kernel
-def _append(
-    place: IntArray, coefficient: FloatArray, block: int, terms: int, places: IntArray, effect: FloatArray
-) -> int:
-    """A source takes up a term only where it has an effect."""
-    for source in range(len(places)):
-        has_effect = False
-        for link in range(places.shape[1]):
-            has_effect |= effect[block, source, link] != 0
-        if has_effect:
-            if terms == place.shape[2]:
-                raise IndexError
-            for link in range(places.shape[1]):
-                place[block, link, terms] = places[source, link]
-                coefficient[block, link, terms] = effect[block, source, link]
-            terms += 1
-    return terms
-
-
-@kernel
-def _begin_carriers(
-    place: IntArray,
-    coefficient: FloatArray,
-    observed: FloatArray,
-    group: IntArray,
-    measured: tuple[FloatArray, FloatArray, FloatArray],
-    names: tuple[IntArray, IntArray, IntArray],
-    gradient: FloatArray,
-) -> None:
-    code_m, phase_m, wavelength_m = measured
-    owner, link_group, ambiguities = names
-    for link in range(len(owner)):
-        observed[CODE, link], observed[PHASE, link] = code_m[link], phase_m[link]
-        group[CODE, link], group[PHASE, link] = link_group[link], -link_group[link]
-        for axis in range(3):  # the position leads the states
-            place[CODE, link, axis] = place[PHASE, link, axis] = axis
-            coefficient[CODE, link, axis] = coefficient[PHASE, link, axis] = gradient[owner[link], axis]
-        place[PHASE, link, 3], coefficient[PHASE, link, 3] = ambiguities[link], wavelength_m[link]
+    def model(self) -> LinearModel:
+        """The blocks one after another."""
+        terms = max(self._terms)
+        return LinearModel(
+            self._state_index[:terms].reshape(terms, -1),
+            self._coefficient[:terms].reshape(terms, -1),
+            self.observed.ravel(),
+            self.variance.ravel(),
+            self.group.ravel(),
+        )

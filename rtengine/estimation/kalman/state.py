@@ -1,345 +1,245 @@
-"""A Kalman state whose members come and go with the satellites."""
+"""The state vector and its covariance. States come and go with the satellites."""
 
 from enum import IntEnum
-from typing import NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas
 
-from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import BoolArray, FloatArray, IntArray, sparse_zeros
-from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT
+from receivers.compiled import kernel_of, subkernel
+from receivers.model.arrays import FloatArray, IntArray, sparse_zeros
+from rtengine.estimation.parameters.stochastic import GaussMarkov
+from rtengine.estimation.signal_tables import SIGNAL_COUNT
 
-SIGNAL_COUNT = SATELLITE_COUNT * CODES_A_SATELLITE
-FOREVER_S = np.inf
-_ABRUPT_CHANGE = 2.5
-_Signals = TypeVar("_Signals", int, IntArray)
-
-# Rows of the table that says how each state behaves.
-_DECAY_PER_S, _NOISE_PER_S, _PRIOR_VARIANCE, _LIFE_LEFT_S = range(4)
-
-
-@subkernel
-def table_row(signal: _Signals) -> _Signals:
-    """In a table by signal, the satellites of one code lie together, so that few pages are ever in use."""
-    return signal % CODES_A_SATELLITE * SATELLITE_COUNT + signal // CODES_A_SATELLITE
+# A wider prior takes information away. It must leave at least this share, or the variance is unbounded.
+_LEAST_INFORMATION_LEFT = 1e-3
+_PROCESS = np.dtype(
+    [
+        (name, float)
+        for name in ("decay_per_s", "stationary_variance", "walk_per_s", "prior_variance", "life_left_s")
+    ]
+)
 
 
 class Kind(IntEnum):
-    """What a state stands for. Within a kind it is named by a signal, a satellite or a small number."""
+    """What a state stands for. Within a kind, its key is a signal, a satellite or a small number."""
 
     AMBIGUITY = 0
     CODE_MULTIPATH = 1
     PHASE_MULTIPATH = 2
     IONOSPHERE = 3
     RANGE_ERROR = 4
-    STALENESS = 5
+    CLOCK_WANDER = 5
     TROPOSPHERE = 6
     RECEIVER_BIAS = 7
-    ZENITH_IONOSPHERE = 8
+    VERTICAL_IONOSPHERE = 8
     IONOSPHERE_DRIFT = 9
     SATELLITE_BIAS = 10
 
 
-class Process(NamedTuple):
-    """How the states of one source of error behave."""
+class State:
+    """The first `leading` states always exist and belong to the dynamics.
 
-    kind: Kind
-    correlation_time_s: float
-    linger_s: float = 0.0
-    # Like multipath, it appears and vanishes as abruptly as its variance does.
-    is_abrupt: bool = False
-
-
-_KIND, _CORRELATION_TIME_S, _LINGER_S, _IS_ABRUPT = range(4)
-_MULTIPATH_LINGER_S = 5.0
-
-
-def multipath(kind: Kind, correlation_time_s: float) -> Process:
-    return Process(kind, correlation_time_s, _MULTIPATH_LINGER_S, is_abrupt=True)
-
-
-class States:
-    """The first `leading` states always exist and belong to the motion model.
-
-    Each of the others is a first-order Gauss-Markov process (a constant, if its time is infinite) that is
-    created when a measurement first needs it and dropped when none has for a while.
+    Each of the others is a first-order Gauss-Markov process that is created when a measurement first needs
+    it, and dropped when none has for a while.
     """
 
     def __init__(self, leading: int) -> None:
         self.value: FloatArray = np.zeros(leading)
         self.covariance: FloatArray = np.zeros((leading, leading))
-        self._key: IntArray = np.full(leading, -1)
-        self._behaviour: FloatArray = np.zeros((4, leading))
-        self._behaviour[_LIFE_LEFT_S] = FOREVER_S
-        # Zero means absent: place 0 is a leading state.
-        self._place = sparse_zeros(len(Kind) * SIGNAL_COUNT, np.int32)
+        self._leading = leading
+        self._processes: NDArray[Any] = np.zeros(leading, _PROCESS)
+        self._processes["life_left_s"] = np.inf
+        # By kind and key; zero means absent. `_entries` says where each state after the leading ones stands.
+        self._index = sparse_zeros(len(Kind) * SIGNAL_COUNT, np.int32)
+        self._entries: IntArray = np.empty(0, np.int64)
 
     @property
     def prior_variance(self) -> FloatArray:
         """The variance that each state would have, had nothing been measured."""
-        prior: FloatArray = self._behaviour[_PRIOR_VARIANCE]
-        return prior
+        prior_variance: FloatArray = self._processes["prior_variance"]
+        return prior_variance
 
-    def find(self, kind: Kind, names: IntArray) -> IntArray:
-        """The places of these states; 0 for those that do not exist."""
-        return self._place[names + kind * SIGNAL_COUNT].astype(np.int64)
+    def find(self, kind: Kind, keys: IntArray) -> IntArray:
+        """The indices of these states; 0 for those that do not exist."""
+        index: IntArray = self._index.take(kind * SIGNAL_COUNT + keys).astype(np.int64)
+        return index
 
     def require(
-        self,
-        kind: Kind,
-        names: IntArray,
-        variance: FloatArray,
-        correlation_time_s: float,
-        linger_s: float = 0.0,
+        self, kind: Kind, keys: IntArray, variance: FloatArray | float, process: GaussMarkov
     ) -> IntArray:
-        """The places of these states, created at zero if need be. Names may repeat."""
-        behaviour = (kind * SIGNAL_COUNT, 1 / correlation_time_s, linger_s)
-        places, new_count = _claim(self._place, self._behaviour, names, variance, *behaviour)
-        if new_count:
-            self.value, self.covariance, self._key, self._behaviour = _grown(
-                self.value, self.covariance, self._key, self._behaviour, new_count
-            )
-            _describe(self._behaviour, places, variance, *behaviour[1:])
-            _begin(self.covariance, self._key, self._behaviour, places, names + behaviour[0], variance)
-        return places
+        """The indices of these states, which are created at zero if need be. Keys may repeat."""
+        variance = np.full(len(keys), variance) if isinstance(variance, float) else variance
+        while True:
+            first_entry = kind * SIGNAL_COUNT
+            index, is_done = _renew_fast(self._index, first_entry, keys, self._processes, variance, *process)
+            if is_done:
+                return index
+            if np.count_nonzero(absent := index == 0):
+                self._create(kind, keys[absent], variance[absent])
+            else:
+                self._follow_abrupt_changes(index, variance, process.abrupt_change)
+                process = process._replace(abrupt_change=0.0)
 
-    def require_multipath(
-        self, kind: Kind, names: IntArray, variance: FloatArray, correlation_time_s: float
-    ) -> IntArray:
-        """As `require`, for errors that appear and vanish as abruptly as their variance does."""
-        _follow_variance(self.value, self.covariance, self._behaviour, self.find(kind, names), variance)
-        return self.require(kind, names, variance, correlation_time_s, _MULTIPATH_LINGER_S)
+    def require_one(self, kind: Kind, key: int, variance: float, process: GaussMarkov) -> int:
+        """As `require`, for a state that all measurements share."""
+        index: int = self._index.item(kind * SIGNAL_COUNT + key)
+        if not index:
+            return int(self.require(kind, np.array([key]), variance, process)[0])
+        self._processes["stationary_variance"][index] = variance
+        self._processes["life_left_s"][index] = process.linger_s
+        return index
 
-    def require_each(self, processes: FloatArray, names: IntArray, variance: FloatArray) -> IntArray:
-        """As `require`, with a row for each source of error. `processes` is an array of `Process`.
+    def random_walk(self, index: IntArray | int, variance_per_s: FloatArray | float) -> None:
+        """Let constants wander."""
+        self._processes["walk_per_s"][index] = variance_per_s
 
-        A source whose correlation time is zero is passed over, and has place 0.
-        """
-        places = np.zeros(names.shape, np.int64)
-        if _find_each(self._place, processes, names, places):
-            _renew_each(self.value, self.covariance, self._behaviour, processes, places, variance)
-            return places
-        for source, (kind, correlation_time_s, linger_s, is_abrupt) in enumerate(processes.tolist()):
-            if correlation_time_s:
-                if is_abrupt:
-                    _follow_variance(
-                        self.value, self.covariance, self._behaviour, places[source], variance[source]
-                    )
-                places[source] = self.require(
-                    Kind(kind), names[source], variance[source], correlation_time_s, linger_s
-                )
-        return places
-
-    def restart(self, places: IntArray, value: FloatArray | float, variance: FloatArray | float) -> None:
+    def restart(self, index: IntArray, value: FloatArray, variance: FloatArray) -> None:
         """Forget what was learnt about these states."""
-        self.covariance[places, :] = 0.0
-        self.covariance[:, places] = 0.0
-        self.covariance[places, places] = self.prior_variance[places] = variance
-        self.value[places] = value
+        self.covariance[index] = 0.0
+        self.covariance[:, index] = 0.0
+        self.covariance[index, index] = self.prior_variance[index] = variance
+        self.value[index] = value
 
-    def revise_prior(self, places: IntArray, variance: FloatArray) -> None:
-        """Make it as if these states had been given this prior variance from the start."""
-        _revise_prior(self.value, self.covariance, self._behaviour, places, variance)
+    def restart_leading(self, value: FloatArray, covariance: FloatArray) -> None:
+        """The same for the first states, by slices: on 30-second data the motion starts afresh each time."""
+        leading = slice(len(value))
+        self.covariance[leading] = self.covariance[:, leading] = 0.0
+        self.value[leading], self.covariance[leading, leading] = value, covariance
 
-    def random_walk(self, places: IntArray, variance_per_s: FloatArray | float) -> None:
-        """Let constants wander until they are next required."""
-        self._behaviour[_NOISE_PER_S, places] = variance_per_s
+    def revise_prior(self, index: IntArray, variance: FloatArray) -> None:
+        """Make it as if these states had been given this prior variance from the start.
+
+        Each is measured as zero, with the information that its prior lacks; that may be negative.
+        """
+        for each, revised in zip(index.tolist(), variance.tolist(), strict=True):
+            information = 1 / revised - 1 / self.prior_variance.item(each)
+            divisor = 1 + information * self.covariance.item(each, each)
+            if information == 0 or divisor < _LEAST_INFORMATION_LEFT:
+                continue
+            self.prior_variance[each] = revised
+            column, scale = self.covariance[each].copy(), information / divisor
+            self.value -= column * (scale * self.value.item(each))
+            self.covariance = blas.dger(-scale, column, column, a=self.covariance.T, overwrite_a=1).T
 
     def predict(self, step_s: float) -> None:
-        """Age every state but the leading ones, and drop those that have outlived their use."""
-        alive, has_losses = _age(self.value, self.covariance, self._behaviour, step_s)
-        if has_losses:
-            self.keep(alive)
+        """The time update of every state but the leading ones. Drops those that have outlived their use."""
+        if _predict_fast(self.value, self.covariance, self._processes, step_s):
+            self._keep((self._processes["life_left_s"] > -np.inf).nonzero()[0])
 
-    def keep(self, wanted: BoolArray) -> None:
-        self._place[self._key[~wanted]] = 0
-        places = wanted.nonzero()[0]
-        self.value, self._key = self.value[places], self._key[places]
-        self.covariance = submatrix(self.covariance, places)
-        self._behaviour = self._behaviour.take(places, axis=1)
-        named = (self._key >= 0).nonzero()[0]
-        self._place[self._key[named]] = named
+    def _follow_abrupt_changes(self, index: IntArray, variance: FloatArray, factor: float) -> None:
+        """An error whose variance collapses has gone, and one whose variance leaps has just come."""
+        has_gone = variance * factor < self._processes["stationary_variance"][index]
+        is_abrupt = _is_abrupt(self._processes.take(index), variance, factor)
+        gone = index[has_gone]
+        kept = variance[has_gone] / self._processes["stationary_variance"][gone]
+        self.value[gone] *= kept
+        self.covariance[gone] *= kept[:, None]
+        self.covariance[:, gone] *= kept
+        self.prior_variance[gone] *= kept * kept
+        changed = index[is_abrupt]
+        lacking = np.maximum(variance[is_abrupt] - self.prior_variance[changed], 0.0)
+        self.covariance[changed, changed] += lacking
+        self.prior_variance[changed] += lacking
 
+    def _create(self, kind: Kind, keys: IntArray, variance: FloatArray) -> None:
+        keys, first = np.unique(keys, return_index=True)
+        old, zeros = len(self.value), np.zeros(len(keys))
+        new = np.arange(old, old + len(keys))
+        covariance = np.zeros((old + len(new), old + len(new)))
+        covariance[:old, :old], covariance[new, new] = self.covariance, variance[first]
+        self.value, self.covariance = np.concatenate((self.value, zeros)), covariance
+        processes, self._processes = self._processes, np.zeros(len(covariance), _PROCESS)
+        self._processes[:old] = processes
+        self.prior_variance[new] = self._processes["stationary_variance"][new] = variance[first]
+        self._index[kind * SIGNAL_COUNT + keys] = new
+        self._entries = np.concatenate((self._entries, kind * SIGNAL_COUNT + keys))
 
-@kernel
-def submatrix(matrix: FloatArray, places: IntArray) -> FloatArray:
-    result = np.empty((len(places), len(places)))
-    for row in range(len(places)):
-        source = matrix[places[row]]
-        for column in range(len(places)):
-            result[row, column] = source[places[column]]
-    return result
-
-
-@kernel
-def _claim(
-    place: np.ndarray,
-    behaviour: FloatArray,
-    names: IntArray,
-    variance: FloatArray,
-    first_key: int,
-    decay_per_s: float,
-    linger_s: float,
-) -> tuple[IntArray, int]:
-    places = np.empty(len(names), np.int64)
-    new_count = 0
-    for row in range(len(names)):
-        key = first_key + names[row]
-        if place[key] == 0:
-            place[key] = behaviour.shape[1] + new_count
-            new_count += 1
-        places[row] = place[key]
-    if new_count == 0:
-        _describe(behaviour, places, variance, decay_per_s, linger_s)
-    return places, new_count
+    def _keep(self, index: IntArray) -> None:
+        self.value, self.covariance = self.value[index], self.covariance.take(index, 0).take(index, 1)
+        self._processes = self._processes.take(index)
+        self._index.put(self._entries, 0)
+        self._entries = self._entries[index[self._leading :] - self._leading]
+        self._index.put(self._entries, np.arange(self._leading, len(index)))
 
 
-@kernel
-def _find_each(place: np.ndarray, processes: FloatArray, names: IntArray, places: IntArray) -> bool:
-    """Whether they all exist."""
-    found = True
-    for source in range(len(processes)):
-        if processes[source, _CORRELATION_TIME_S]:
-            for row in range(names.shape[1]):
-                places[source, row] = place[int(processes[source, _KIND]) * SIGNAL_COUNT + names[source, row]]
-                found &= places[source, row] != 0
-    return found
+def _predict(value: FloatArray, covariance: FloatArray, processes: NDArray[Any], step_s: float) -> bool:
+    """x = F x and P = F P F' + Q, both diagonal. Returns whether any life has ended, and marks it."""
+    transition = np.exp(-processes["decay_per_s"] * step_s)
+    noise = processes["stationary_variance"] * (1 - transition**2) + processes["walk_per_s"] * step_s
+    value *= transition
+    covariance[:] = covariance * np.outer(transition, transition) + np.diag(noise)
+    processes["prior_variance"] = processes["prior_variance"] * transition**2 + noise
+    # Judged before the step is counted, so that a state in use survives a step of any length.
+    has_ended = processes["life_left_s"] < 0
+    processes["life_left_s"] -= np.where(has_ended, np.inf, step_s)
+    return bool(has_ended.any())
 
 
-@kernel
-def _renew_each(
-    value: FloatArray,
-    covariance: FloatArray,
-    behaviour: FloatArray,
-    processes: FloatArray,
-    places: IntArray,
-    variance: FloatArray,
-) -> None:
-    for source in range(len(processes)):
-        correlation_time_s = processes[source, _CORRELATION_TIME_S]
-        if correlation_time_s:
-            if processes[source, _IS_ABRUPT]:
-                _follow_variance(value, covariance, behaviour, places[source], variance[source])
-            _describe(
-                behaviour,
-                places[source],
-                variance[source],
-                1 / correlation_time_s,
-                processes[source, _LINGER_S],
-            )
-
-
-@kernel
-def _describe(
-    behaviour: FloatArray, places: IntArray, variance: FloatArray, decay_per_s: float, linger_s: float
-) -> None:
-    for row in range(len(places)):
-        behaviour[_DECAY_PER_S, places[row]] = decay_per_s
-        behaviour[_NOISE_PER_S, places[row]] = 2 * decay_per_s * variance[row]
-        behaviour[_LIFE_LEFT_S, places[row]] = linger_s
-
-
-@kernel
-def _grown(
-    value: FloatArray, covariance: FloatArray, key: IntArray, behaviour: FloatArray, new_count: int
-) -> tuple[FloatArray, FloatArray, IntArray, FloatArray]:
-    old = len(value)
-    size = old + new_count
-    new_value, new_covariance = np.zeros(size), np.zeros((size, size))
-    new_key, new_behaviour = np.full(size, -2), np.zeros((4, size))
-    for row in range(old):
-        new_value[row], new_key[row] = value[row], key[row]
-        for column in range(old):
-            new_covariance[row, column] = covariance[row, column]
-        for trait in range(4):
-            new_behaviour[trait, row] = behaviour[trait, row]
-    return new_value, new_covariance, new_key, new_behaviour
-
-
-@kernel
-def _begin(
-    covariance: FloatArray,
-    key: IntArray,
-    behaviour: FloatArray,
-    places: IntArray,
+def _renew(
+    indices: NDArray[Any],
+    first_entry: int,
     keys: IntArray,
+    processes: NDArray[Any],
     variance: FloatArray,
-) -> None:
-    for row in range(len(places)):
-        place = places[row]
-        if key[place] == -2:
-            key[place] = keys[row]
-            covariance[place, place] = behaviour[_PRIOR_VARIANCE, place] = variance[row]
-
-
-@kernel
-def _follow_variance(
-    value: FloatArray, covariance: FloatArray, behaviour: FloatArray, places: IntArray, variance: FloatArray
-) -> None:
-    for row in range(len(places)):
-        place = places[row]
-        if place == 0:
-            continue
-        kept = variance[row] * 2 * behaviour[_DECAY_PER_S, place] / behaviour[_NOISE_PER_S, place]
-        if kept < 1 / _ABRUPT_CHANGE:
-            value[place] *= kept
-            behaviour[_PRIOR_VARIANCE, place] *= kept * kept
-            for other in range(len(value)):
-                covariance[place, other] *= kept
-                covariance[other, place] *= kept
-        lacking = variance[row] - behaviour[_PRIOR_VARIANCE, place]
-        if lacking > 0 and (kept < 1 / _ABRUPT_CHANGE or lacking > variance[row] * (1 - 1 / _ABRUPT_CHANGE)):
-            covariance[place, place] += lacking
-            behaviour[_PRIOR_VARIANCE, place] += lacking
-
-
-@kernel
-def _revise_prior(
-    value: FloatArray, covariance: FloatArray, behaviour: FloatArray, places: IntArray, variance: FloatArray
-) -> None:
-    """Measure each state as zero, with the information that its prior lacks; that may be negative."""
-    for row in range(len(places)):
-        place = places[row]
-        information = 1 / variance[row] - 1 / behaviour[_PRIOR_VARIANCE, place]
-        divisor = 1 + information * covariance[place, place]
-        if information == 0 or divisor < 1e-3:
-            continue
-        behaviour[_PRIOR_VARIANCE, place] = variance[row]
-        column, own = covariance[place].copy(), value[place]
-        for line in range(len(value)):
-            gain, target = column[line] * information / divisor, covariance[line]
-            value[line] -= gain * own
-            for other in range(len(value)):
-                target[other] -= gain * column[other]
-
-
-@kernel
-def _age(
-    value: FloatArray, covariance: FloatArray, behaviour: FloatArray, step_s: float
-) -> tuple[BoolArray, bool]:
-    size = len(value)
-    factor, noise, alive = np.empty(size), np.empty(size), np.empty(size, np.bool_)
-    has_losses = False
-    for row in range(size):
-        decay_per_s = behaviour[_DECAY_PER_S, row]
-        factor[row] = np.exp(-decay_per_s * step_s)
-        effective_s = (1 - factor[row] ** 2) / (2 * decay_per_s) if decay_per_s > 0 else step_s
-        noise[row] = behaviour[_NOISE_PER_S, row] * effective_s
-        behaviour[_PRIOR_VARIANCE, row] = behaviour[_PRIOR_VARIANCE, row] * factor[row] ** 2 + noise[row]
-        # Judged before the step is counted, so that a state in use survives a step of any length.
-        alive[row] = behaviour[_LIFE_LEFT_S, row] >= 0
-        has_losses |= not alive[row]
-        behaviour[_LIFE_LEFT_S, row] -= step_s
-    _scale(value, covariance, factor, noise)
-    return alive, has_losses
+    correlation_time_s: float,
+    linger_s: float,
+    abrupt_change: float,
+) -> tuple[IntArray, bool]:
+    """Look the states up and restate their processes. Not done if one is absent, or has changed abruptly."""
+    index = indices[first_entry + keys].astype(np.int64)
+    if not index.all() or (abrupt_change and _is_abrupt(processes[index], variance, abrupt_change).any()):
+        return index, False
+    processes["stationary_variance"][index] = variance
+    processes["decay_per_s"][index], processes["life_left_s"][index] = 1 / correlation_time_s, linger_s
+    return index, True
 
 
 @subkernel
-def _scale(value: FloatArray, covariance: FloatArray, factor: FloatArray, noise: FloatArray) -> None:
+def _is_abrupt(process: Any, variance: Any, factor: float) -> Any:
+    """For one state, or for each."""
+    return (variance * factor < process["stationary_variance"]) | (
+        process["prior_variance"] * factor < variance
+    )
+
+
+@kernel_of(_predict)
+def _predict_fast(value: FloatArray, covariance: FloatArray, processes: NDArray[Any], step_s: float) -> bool:
+    transition, has_ended = np.empty(len(value)), False
     for row in range(len(value)):
-        own = factor[row]
-        value[row] *= own
-        line = covariance[row]
+        transition[row] = np.exp(-processes[row]["decay_per_s"] * step_s)
+    for row in range(len(value)):
+        own, kept, line = processes[row], transition[row], covariance[row]
+        noise = own["stationary_variance"] * (1 - kept**2) + own["walk_per_s"] * step_s
+        value[row] *= kept
         for column in range(len(value)):
-            line[column] *= own * factor[column]
-        line[row] += noise[row]
+            line[column] *= kept * transition[column]
+        line[row] += noise
+        own["prior_variance"] = own["prior_variance"] * kept**2 + noise
+        has_ended |= own["life_left_s"] < 0
+        own["life_left_s"] -= np.inf if own["life_left_s"] < 0 else step_s
+    return has_ended
+
+
+@kernel_of(_renew)
+def _renew_fast(
+    indices: NDArray[Any],
+    first_entry: int,
+    keys: IntArray,
+    processes: NDArray[Any],
+    variance: FloatArray,
+    correlation_time_s: float,
+    linger_s: float,
+    abrupt_change: float,
+) -> tuple[IntArray, bool]:
+    index, is_routine = np.empty(len(keys), np.int64), True
+    for row in range(len(keys)):
+        index[row] = indices[first_entry + keys[row]]
+        is_abrupt = abrupt_change > 0 and _is_abrupt(processes[index[row]], variance[row], abrupt_change)
+        is_routine &= index[row] != 0 and not is_abrupt
+    for row in range(len(keys) if is_routine else 0):
+        own = processes[index[row]]
+        own["stationary_variance"], own["life_left_s"] = variance[row], linger_s
+        own["decay_per_s"] = 1 / correlation_time_s
+    return index, is_routine

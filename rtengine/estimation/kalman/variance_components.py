@@ -1,95 +1,151 @@
-"""Noise levels learnt from the data, so that nobody has to tune them.
+"""Variance component estimation, so that nobody has to tune the noise (after Foerstner 1979).
 
-Each is a variance component: the squares of what the filter attributed to a source of error, over the
-share of that error which the measurements could see.
+A component is the sum of the squares that the filter attributed to a source of error, over the sum of their
+redundancy numbers: the share of each error that the measurements could see.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
-from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import BoolArray, FloatArray, IntArray
+from receivers.compiled import kernel_of, subkernel
+from receivers.model.arrays import FloatArray, IntArray
+from rtengine.estimation.kalman.conditioned import Conditioned
+from rtengine.estimation.kalman.state import State
+from rtengine.estimation.kalman.update import Innovation
+from rtengine.estimation.parameters.stochastic import VariancePrior
 
-# Rows of the table, which has a column for each class.
-VARIANCE, _APPLIED, _SQUARES, _SHARE, _EPOCHS, _SPAN_S = range(6)
-_DEFAULT, _LOWEST, _HIGHEST, _CORRELATION_TIME_S, _MEMORY_S, _TRUST = range(6, 12)
-_LARGEST_SQUARE = 16.0
-_NOTABLE_CHANGE = 1.3
+# A class carries its prior. `applied` is the variance that the states' priors were last given, and the two
+# after it are moving averages.
+_ESTIMATED = "variance", "applied", "squares", "redundancy", "epochs", "span_s"
+_CLASS = np.dtype([(name, float) for name in (*_ESTIMATED, *VariancePrior._fields)])
+_FASTEST_PACE = 0.5
 
 
-class Levels:
-    """A variance for each of several classes of measurement, starting from a common default."""
+class Evidence(NamedTuple):
+    """Squares in units of the present variance. If that is right, their expectation is the redundancy."""
 
-    def __init__(
-        self,
-        count: int,
-        sigma: float,
-        limits: tuple[float, float],
-        correlation_time_s: float,
-        memory_s: float = 600.0,
-        trust: float = 10.0,
+    squares: FloatArray
+    redundancy: FloatArray
+
+
+def evidence_of_residuals(innovation: Innovation) -> Evidence:
+    """For white noise, by row of the model."""
+    variance, numerator = innovation.model.variance, innovation.w_numerator
+    return Evidence(numerator * numerator * variance, innovation.w_variance * variance)
+
+
+def evidence_of_states(state: State, index: IntArray, given: Conditioned | None = None) -> Evidence:
+    """From these states as they stand, or as they would with some integers given."""
+    value, covariance, gain = given or Conditioned.on_nothing(state.value, state.covariance)
+    return Evidence(*_of_states_fast(value, covariance, gain, state.prior_variance, index))
+
+
+class VarianceComponents:
+    """A variance for each of several classes of measurement, starting from a common prior."""
+
+    def __init__(self, class_count: int, prior: VariancePrior) -> None:
+        self._classes = np.array([(prior.sigma**2, prior.sigma**2, 0, 0, 0, 0, *prior)] * class_count, _CLASS)
+        self.variance: FloatArray = self._classes["variance"]
+        self._has_changed = False
+
+    def estimate(self, step_s: float, classes: IntArray, evidence: Evidence, first_row: int = 0) -> None:
+        """From the rows of the evidence that begin there, one for each entry of `classes`."""
+        self._has_changed |= _estimate_fast(self._classes, step_s, classes, *evidence, first_row)
+
+    def revise_priors(
+        self, state: State, classes: IntArray | int, index: IntArray, variance: FloatArray
     ) -> None:
-        """`limits` bound the sigma, as multiples of the default; the default counts as `trust` samples."""
-        self.table: FloatArray = np.zeros((_TRUST + 1, count))
-        self.table[[VARIANCE, _APPLIED, _DEFAULT]] = sigma**2
-        low, high = (limits[0] * sigma) ** 2, (limits[1] * sigma) ** 2
-        self.table[_LOWEST:].T[:] = low, high, correlation_time_s, memory_s, trust
-
-    @property
-    def variance(self) -> FloatArray:
-        variance: FloatArray = self.table[VARIANCE]
-        return variance
-
-    def learn(self, step_s: float, which: IntArray, squares: FloatArray, share: FloatArray) -> None:
-        """`squares` are in units of the present variance; their expectation is `share`."""
-        learn_levels(self.table, step_s, which, squares, share)
-
-    def take_changed(self) -> BoolArray:
-        """The classes whose level has moved far since it was last taken."""
-        return _take_changed(self.table)
+        """Give these states this prior variance, where that of their class has moved notably."""
+        if self._has_changed:
+            changed, self._has_changed = _has_moved(self._classes), False
+            self._classes["applied"][changed] = self.variance[changed]
+            rows = np.broadcast_to(changed[classes], len(index))
+            state.revise_prior(index[rows], variance[rows])
 
 
-@subkernel
-def _has_changed(table: FloatArray, index: int) -> bool:
-    return not 1 / _NOTABLE_CHANGE < table[VARIANCE, index] / table[_APPLIED, index] < _NOTABLE_CHANGE
+def _of_states(
+    value: FloatArray, covariance: FloatArray, gain: FloatArray, prior: FloatArray, index: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """An estimate's expected square is the variance that the measurements took away. A repeat counts once."""
+    variance = covariance[index, index] - (gain[:, index] ** 2).sum(axis=0)
+    is_first = np.diff(index, prepend=-1) != 0
+    return is_first * value[index] ** 2 / prior[index], is_first * (1 - variance / prior[index])
 
 
-@kernel
-def _take_changed(table: FloatArray) -> BoolArray:
-    changed = np.zeros(table.shape[1], np.bool_)
-    for index in range(len(changed)):
-        if _has_changed(table, index):
-            table[_APPLIED, index], changed[index] = table[VARIANCE, index], True
-    return changed
-
-
-@kernel
-def learn_levels(
-    table: FloatArray, step_s: float, which: IntArray, squares: FloatArray, share: FloatArray
+def _estimate(
+    table: NDArray[Any],
+    step_s: float,
+    classes: IntArray,
+    squares: FloatArray,
+    redundancy: FloatArray,
+    first_row: int,
 ) -> bool:
-    """`Levels.learn` on its table. Returns whether there is a change to take."""
-    all_squares, all_share, has_changed = np.zeros(table.shape[1]), np.zeros(table.shape[1]), False
-    for row in range(len(which)):
-        if share[row] > 0 and np.isfinite(squares[row]):
-            all_squares[which[row]] += (
-                min(squares[row], _LARGEST_SQUARE * share[row]) * table[VARIANCE, which[row]]
-            )
-            all_share[which[row]] += share[row]
-    for index in range(table.shape[1]):
-        if all_share[index] > 0:
-            _learn_one(table[:, index], step_s, all_squares[index], all_share[index])
-            has_changed |= _has_changed(table, index)
-    return has_changed
+    """Sum each class's evidence, and update those that have any. Returns whether one has moved notably."""
+    squares, redundancy = (each[first_row : first_row + len(classes)] for each in (squares, redundancy))
+    counts = (redundancy > 0) & np.isfinite(squares)
+    clipped = np.minimum(squares, table["largest_square"][classes] * redundancy)
+    summed_squares = np.bincount(classes[counts], clipped[counts], len(table)) * table["variance"]
+    summed_redundancy = np.bincount(classes[counts], redundancy[counts], len(table))
+    for seen in np.flatnonzero(summed_redundancy):
+        _update(table[seen], step_s, summed_squares[seen], summed_redundancy[seen])
+    return bool(_has_moved(table)[summed_redundancy > 0].any())
 
 
 @subkernel
-def _learn_one(own: FloatArray, step_s: float, squares: float, share: float) -> None:
-    own[_EPOCHS] += 1
-    own[_SPAN_S] = min(own[_SPAN_S] + step_s, own[_MEMORY_S])
-    pace = max(1 / own[_EPOCHS], min(step_s / own[_MEMORY_S], 0.5))
-    own[_SQUARES] += pace * (squares - own[_SQUARES])
-    own[_SHARE] += pace * (share - own[_SHARE])
-    independent = min(1 + own[_SPAN_S] / own[_CORRELATION_TIME_S], own[_EPOCHS])
-    learnt = (own[_TRUST] * own[_DEFAULT] + independent * own[_SQUARES]) / (
-        own[_TRUST] + independent * own[_SHARE]
-    )
-    own[VARIANCE] = min(max(learnt, own[_LOWEST]), own[_HIGHEST])
+def _update(own: Any, step_s: float, squares: float, redundancy: float) -> None:
+    """The weighted mean of a class's prior and its recent evidence."""
+    own["epochs"] += 1
+    own["span_s"] = min(own["span_s"] + step_s, own["memory_s"])
+    pace = max(1 / own["epochs"], min(step_s / own["memory_s"], _FASTEST_PACE))
+    own["squares"] += pace * (squares - own["squares"])
+    own["redundancy"] += pace * (redundancy - own["redundancy"])
+    samples = min(1 + own["span_s"] / own["correlation_time_s"], own["epochs"])
+    total = own["weight"] * own["sigma"] ** 2 + samples * own["squares"]
+    lowest, highest = (own["lowest_factor"] * own["sigma"]) ** 2, (own["highest_factor"] * own["sigma"]) ** 2
+    own["variance"] = min(max(total / (own["weight"] + samples * own["redundancy"]), lowest), highest)
+
+
+@subkernel
+def _has_moved(classes: Any) -> Any:
+    """For one class, or for each."""
+    change = classes["variance"] / classes["applied"]
+    return (change <= 1 / classes["notable_change"]) | (change >= classes["notable_change"])
+
+
+@kernel_of(_of_states)
+def _of_states_fast(
+    value: FloatArray, covariance: FloatArray, gain: FloatArray, prior: FloatArray, index: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    taken_away, squares, redundancy = np.zeros(len(value)), np.zeros(len(index)), np.zeros(len(index))
+    for line in range(len(gain)):
+        for column in range(len(value)):
+            taken_away[column] += gain[line, column] * gain[line, column]
+    for row, own in enumerate(index):
+        if row == 0 or own != index[row - 1]:
+            squares[row] = value[own] ** 2 / prior[own]
+            redundancy[row] = 1 - (covariance[own, own] - taken_away[own]) / prior[own]
+    return squares, redundancy
+
+
+@kernel_of(_estimate)
+def _estimate_fast(
+    table: NDArray[Any],
+    step_s: float,
+    classes: IntArray,
+    squares: FloatArray,
+    redundancy: FloatArray,
+    first_row: int,
+) -> bool:
+    summed_squares, summed_redundancy, has_moved = np.zeros(len(table)), np.zeros(len(table)), False
+    for row, own in enumerate(classes, first_row):
+        if redundancy[row] > 0 and np.isfinite(squares[row]):
+            clipped = min(squares[row], table[own]["largest_square"] * redundancy[row])
+            summed_squares[own] += clipped * table[own]["variance"]
+            summed_redundancy[own] += redundancy[row]
+    for seen in range(len(table)):
+        if summed_redundancy[seen] > 0:
+            _update(table[seen], step_s, summed_squares[seen], summed_redundancy[seen])
+            has_moved |= _has_moved(table[seen])
+    return has_moved

@@ -1,1 +1,1 @@
-"""From an epoch's observations to what the filters take: modelled, weighted, differenced, free of slips."""
+"""From an epoch to what a filter takes: observed minus computed, weights, differences and cycle slips."""

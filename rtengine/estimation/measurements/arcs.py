@@ -1,18 +1,23 @@
-"""One receiver's runs of unbroken phase. A signal's arc number changes whenever it may have slipped."""
+"""One receiver's runs of unbroken phase. An arc ends at a loss-of-lock flag (LLI), or by the Doppler test."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import ByteArray, FloatArray, IntArray, sparse_zeros
+from receivers.compiled import kernel_of, subkernel
+from receivers.model.arrays import ByteArray, FloatArray, IntArray
 from receivers.model.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
-from receivers.model.signals import CODES_A_SATELLITE, SPEED_OF_LIGHT_M_S
+from receivers.model.signals import SPEED_OF_LIGHT_M_S
 from receivers.model.time import SECOND_NS
-from rtengine.estimation.kalman.state import SIGNAL_COUNT, table_row
+from rtengine.estimation.parameters.slips import DopplerTest
+from rtengine.estimation.signal_tables import signal_table, slot_of
 
-_LONGEST_DOPPLER_STEP_S = 2.0
-_NUMBER, _CAUSE, _HALF_CYCLE, _EPOCH = range(4)
+_LAST = np.dtype(
+    [(name, np.int32) for name in ("arc", "cause", "half_cycle", "epoch")]
+    + [(name, float) for name in ("phase_cycles", "doppler_hz")]
+)
 
 
 class Slip(IntEnum):
@@ -27,70 +32,103 @@ class Slip(IntEnum):
 
 
 class Arcs:
-    def __init__(self) -> None:
-        self._book = sparse_zeros((SIGNAL_COUNT, 4), np.int32)
-        self._last = sparse_zeros((SIGNAL_COUNT, 2))  # phase and Doppler
+    def __init__(self, test: DopplerTest) -> None:
+        self._test = test
+        self._last = signal_table(_LAST)
         self._time_ns = 0
         self._epoch_count = 1
 
     def note(self, epoch: Epoch) -> IntArray:
-        """Must see every epoch, solved or not. Returns each row's arc number."""
+        """Must see every epoch, solved or not. Returns each row's arc number, which a slip changes."""
         step_s, self._time_ns = (epoch.time_ns - self._time_ns) / SECOND_NS, epoch.time_ns
         self._epoch_count += 1
+        test, span_s = self._test, abs(step_s)
+        limit_m = test.limit_m + test.limit_m_s * span_s + test.limit_m_s2 * span_s * span_s
+        if not 0 < span_s <= test.longest_step_s:
+            limit_m = np.nan
         measured = epoch.phase_cycles, epoch.doppler_hz, epoch.frequency_hz, epoch.flags
-        return _note(
-            self._book, self._last, self._epoch_count, step_s, epoch.satellite, epoch.code, *measured
+        return _follow_fast(
+            self._last, slot_of(epoch.satellite, epoch.code), *measured, self._epoch_count, step_s, limit_m
         )
 
-    def last_cause(self, signal: int) -> Slip:
-        return Slip(int(self._book[table_row(signal), _CAUSE]))
+    def last_cause(self, slot: int) -> Slip:
+        return Slip(int(self._last["cause"][slot]))
 
 
-@kernel
-def _note(
-    book: np.ndarray,
-    last: FloatArray,
-    epoch_count: int,
-    step_s: float,
-    satellite: IntArray,
-    code: IntArray,
+def _follow(
+    last: NDArray[Any],
+    slot: IntArray,
     phase_cycles: FloatArray,
     doppler_hz: FloatArray,
     frequency_hz: FloatArray,
     flags: ByteArray,
+    epoch_count: int,
+    step_s: float,
+    limit_m: float,
 ) -> IntArray:
-    count = len(satellite)
+    """The Doppler test: the phase must have changed by the mean Doppler, but for the receiver's clock."""
+    own = last[slot]
+    cycles = phase_cycles - own["phase_cycles"] + (doppler_hz + own["doppler_hz"]) * step_s / 2
+    surplus_m = np.where(own["epoch"] == epoch_count - 1, cycles * SPEED_OF_LIGHT_M_S / frequency_hz, np.nan)
+    has_jumped = np.abs(surplus_m - _majority(surplus_m, limit_m / 2)) > limit_m
+    has_phase, half_cycle = np.isfinite(phase_cycles), flags & HALF_CYCLE_UNRESOLVED
+    is_flagged = (flags & SLIP != 0) | (has_phase & (half_cycle != own["half_cycle"]))
+    own["arc"] += is_flagged | has_jumped
+    own["cause"][has_jumped] = Slip.DOPPLER
+    own["cause"][is_flagged] = Slip.RECEIVER_FLAG
+    own["half_cycle"][has_phase] = half_cycle[has_phase]
+    own["phase_cycles"], own["doppler_hz"], own["epoch"] = phase_cycles, doppler_hz, epoch_count
+    last[slot] = own
+    arc: IntArray = own["arc"].astype(np.int64)
+    return arc
+
+
+def _majority(values: FloatArray, tolerance: float) -> float:
+    """The mean of the finite values that most agree on, such as a clock's step; NaN if most do not."""
+    values = values[np.isfinite(values)]
+    agree = np.abs(values[:, None] - values) <= tolerance
+    majorities = agree[2 * agree.sum(axis=1) > len(values)]
+    return float(values[majorities[0]].mean()) if len(majorities) else np.nan
+
+
+@kernel_of(_follow)
+def _follow_fast(
+    last: NDArray[Any],
+    slot: IntArray,
+    phase_cycles: FloatArray,
+    doppler_hz: FloatArray,
+    frequency_hz: FloatArray,
+    flags: ByteArray,
+    epoch_count: int,
+    step_s: float,
+    limit_m: float,
+) -> IntArray:
+    count = len(slot)
     surplus_m, arc = np.full(count, np.nan), np.empty(count, np.int64)
     for row in range(count):
-        own = table_row(satellite[row] * CODES_A_SATELLITE + code[row])
-        if book[own, _EPOCH] == epoch_count - 1 and 0 < abs(step_s) <= _LONGEST_DOPPLER_STEP_S:
-            cycles = phase_cycles[row] - last[own, 0] + (doppler_hz[row] + last[own, 1]) * step_s / 2
+        own = last[slot[row]]
+        if own["epoch"] == epoch_count - 1 and limit_m > 0:
+            cycles = phase_cycles[row] - own["phase_cycles"]
+            cycles += (doppler_hz[row] + own["doppler_hz"]) * step_s / 2
             surplus_m[row] = cycles * SPEED_OF_LIGHT_M_S / frequency_hz[row]
-        last[own, 0], last[own, 1], book[own, _EPOCH] = (
-            phase_cycles[row],
-            doppler_hz[row],
-            epoch_count,
-        )
-    # A vehicle's acceleration can change within the step, which the mean of two Dopplers misses.
-    limit_m = 0.4 + 0.5 * abs(step_s) + step_s * step_s
-    common_m = majority_value(surplus_m, limit_m / 2)
+        own["phase_cycles"], own["doppler_hz"] = phase_cycles[row], doppler_hz[row]
+        own["epoch"] = epoch_count
+    common_m = _majority_fast(surplus_m, limit_m / 2)
     for row in range(count):
-        own = table_row(satellite[row] * CODES_A_SATELLITE + code[row])
-        half_cycle = flags[row] & HALF_CYCLE_UNRESOLVED
+        own, half_cycle = last[slot[row]], flags[row] & HALF_CYCLE_UNRESOLVED
         has_phase = np.isfinite(phase_cycles[row])
-        if flags[row] & SLIP or (has_phase and half_cycle != book[own, _HALF_CYCLE]):
-            book[own, _NUMBER], book[own, _CAUSE] = book[own, _NUMBER] + 1, Slip.RECEIVER_FLAG.value
+        if flags[row] & SLIP or (has_phase and half_cycle != own["half_cycle"]):
+            own["arc"], own["cause"] = own["arc"] + 1, Slip.RECEIVER_FLAG.value
         elif abs(surplus_m[row] - common_m) > limit_m:
-            book[own, _NUMBER], book[own, _CAUSE] = book[own, _NUMBER] + 1, Slip.DOPPLER.value
+            own["arc"], own["cause"] = own["arc"] + 1, Slip.DOPPLER.value
         if has_phase:
-            book[own, _HALF_CYCLE] = half_cycle
-        arc[row] = book[own, _NUMBER]
+            own["half_cycle"] = half_cycle
+        arc[row] = own["arc"]
     return arc
 
 
 @subkernel
-def majority_value(values: FloatArray, tolerance: float) -> float:
-    """The mean of the finite values that most agree on, such as a clock's step; NaN if most do not."""
+def _majority_fast(values: FloatArray, tolerance: float) -> float:
     for candidate in values:
         if np.isfinite(candidate):
             total, agreeing, finite = 0.0, 0, 0

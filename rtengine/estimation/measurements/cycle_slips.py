@@ -1,120 +1,136 @@
-"""Slips that the receivers did not flag, found by combinations in which the geometry cancels."""
+"""Cycle slips that no receiver flagged, found by the geometry-free and Melbourne-Wubbena combinations."""
+
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from receivers.compiled import kernel, subkernel
-from receivers.model.arrays import FloatArray, IntArray, sparse_zeros
-from rtengine.estimation.kalman.state import SIGNAL_COUNT, table_row
+from receivers.compiled import kernel_of, subkernel
+from receivers.model.arrays import FloatArray, IntArray
 from rtengine.estimation.measurements.arcs import Slip
-from rtengine.estimation.measurements.single_differences import Links
+from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.estimation.parameters.slips import CombinationTests
+from rtengine.estimation.signal_tables import signal_table
 
-# With more satellites the filter's innovations see every slip that the wide lane does, and are not fooled
-# by a code outlier.
-_WIDE_LANE_UP_TO_SATELLITES = 7
-_PHASE_NOISE_M = 0.005
-_CODE_NOISE_M = 0.5
-_SIGMAS = 5.0
-_TIME, _PHASE, _CODE, _AGE, _ARC = range(5)
+_Values = TypeVar("_Values", float, FloatArray)
+_LAST = np.dtype([(name, float) for name in ("time_s", "phase_m", "code_m", "age_s")] + [("arc", np.int64)])
 
 
 class SlipDetector:
-    def __init__(self) -> None:
-        self._last = sparse_zeros((SIGNAL_COUNT, 5))
+    def __init__(self, tests: CombinationTests) -> None:
+        self._tests = tests
+        self._last = signal_table(_LAST)
 
-    def detect(self, time_s: float, links: Links, ionosphere_m_s: float) -> IntArray:
-        """A `Slip` for each row. `ionosphere_m_s` is how fast the delay in these links may change."""
-        measured = links.phase_m, links.code_m, links.noise, links.age_s, links.wavelength_m
-        return _detect(self._last, time_s, ionosphere_m_s, links.signal, links.satellite, links.arc, measured)
+    def detect(self, time_s: float, differences: SingleDifferences, ionosphere_m_s: float) -> IntArray:
+        """A `Slip` for each row. `ionosphere_m_s` is how fast the delay in these differences may change."""
+        return _detect_fast(self._last, time_s, differences, ionosphere_m_s, self._tests)
+
+
+class _Changes(NamedTuple):
+    """Since each signal last had a phase. The time is NaN across a known slip."""
+
+    time_s: FloatArray
+    phase_m: FloatArray
+    code_m: FloatArray
+    age_s: FloatArray
 
 
 @subkernel
-def geometry_free_m(first_phase_m: float, second_phase_m: float) -> float:
-    """Range and clocks cancel; the ionosphere and the two ambiguities remain."""
-    return first_phase_m - second_phase_m
+def _geometry_free_limit_m(
+    step_s: _Values, aged_s: _Values, variance_factor: _Values, ionosphere_m_s: float, tests: CombinationTests
+) -> _Values:
+    drift_m = ionosphere_m_s * np.abs(step_s) + tests.ionosphere_with_age_m_s * np.abs(aged_s)
+    limit_m: _Values = tests.threshold_sigmas * np.sqrt(
+        variance_factor * (tests.phase_change_m**2 + drift_m**2)
+    )
+    return limit_m
 
 
 @subkernel
-def melbourne_wubbena_m(
-    phase_m: tuple[float, float], code_m: tuple[float, float], wavelength_m: tuple[float, float]
-) -> float:
-    """Wide-lane phase less narrow-lane code: only the wide-lane ambiguity remains."""
-    first, second = 1 / wavelength_m[0], 1 / wavelength_m[1]
-    wide_m = (first * phase_m[0] - second * phase_m[1]) / (first - second)
-    return wide_m - (first * code_m[0] + second * code_m[1]) / (first + second)
+def _melbourne_wubbena_m(changes: _Changes, wavelength_m: FloatArray, first: Any, second: Any) -> Any:
+    """Wide-lane phase less narrow-lane code of two rows: only the wide-lane ambiguity remains."""
+    one, two = 1 / wavelength_m[first], 1 / wavelength_m[second]
+    wide_m = (one * changes.phase_m[first] - two * changes.phase_m[second]) / (one - two)
+    return wide_m - (one * changes.code_m[first] + two * changes.code_m[second]) / (one + two)
 
 
-@kernel
 def _detect(
-    last: FloatArray,
-    time_s: float,
-    ionosphere_m_s: float,
-    signal: IntArray,
-    satellite: IntArray,
-    arc: IntArray,
-    measured: tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray],
+    last: NDArray[Any], time_s: float, now: SingleDifferences, ionosphere_m_s: float, tests: CombinationTests
 ) -> IntArray:
-    phase_m, code_m, noise, age_s, wavelength_m = measured
-    count, satellite_count = len(signal), 0
+    """Test each pair of a satellite's bands. Of three bands, the two that agree point to the third."""
+    changes = _changes(last, time_s, now)
+    comparable = (now.satellite[:, None] == now.satellite) & (changes.time_s[:, None] == changes.time_s)
+    first, second = np.nonzero(np.triu(comparable, 1))
+    factor, found = now.variance_factor[first] + now.variance_factor[second], np.zeros(len(first), np.int64)
+    if len(np.unique(now.satellite)) <= tests.wide_lane_up_to_satellites:
+        wide_m = np.abs(_melbourne_wubbena_m(changes, now.wavelength_m, first, second))
+        limit_m = tests.threshold_sigmas * tests.code_change_m * np.sqrt(factor) / 2
+        found[(limit_m < wide_m) & (wide_m < tests.clock_step_from_m)] = Slip.MELBOURNE_WUBBENA
+    # Between two phases range and clocks cancel; the ionosphere and the two ambiguities remain.
+    limit_m = _geometry_free_limit_m(
+        changes.time_s[first], changes.age_s[first], factor, ionosphere_m_s, tests
+    )
+    found[np.abs(changes.phase_m[first] - changes.phase_m[second]) > limit_m] = Slip.GEOMETRY_FREE
+    slip, rows, found = np.zeros(len(now.slot), np.int64), np.r_[first, second], np.r_[found, found]
+    np.maximum.at(slip, rows, found)
+    slip[rows[found == Slip.NONE]] = Slip.NONE
+    return slip
+
+
+def _changes(last: NDArray[Any], time_s: float, now: SingleDifferences) -> _Changes:
+    past, has_phase = last[now.slot], np.isfinite(now.phase_m)
+    changes = _Changes(
+        np.where(has_phase & (past["arc"] == now.arc), time_s - past["time_s"], np.nan),
+        now.phase_m - past["phase_m"],
+        now.code_m - past["code_m"],
+        now.age_s - past["age_s"],
+    )
+    past["time_s"], past["phase_m"], past["code_m"] = time_s, now.phase_m, now.code_m
+    past["age_s"], past["arc"] = now.age_s, now.arc
+    last[now.slot[has_phase]] = past[has_phase]
+    return changes
+
+
+@kernel_of(_detect)
+def _detect_fast(
+    last: NDArray[Any], time_s: float, now: SingleDifferences, ionosphere_m_s: float, tests: CombinationTests
+) -> IntArray:
+    count, satellite_count, changes = len(now.slot), 0, _changes_fast(last, time_s, now)
     for row in range(count):
-        satellite_count += row == 0 or satellite[row] != satellite[row - 1]
-    change = _changes(last, time_s, signal, arc, phase_m, code_m, age_s)
+        satellite_count += row == 0 or now.satellite[row] != now.satellite[row - 1]
     slip, vouched = np.zeros(count, np.int64), np.zeros(count, np.bool_)
     for first in range(count):
         for second in range(first + 1, count):
-            if satellite[second] != satellite[first]:
+            if now.satellite[second] != now.satellite[first]:
                 break
-            if change[first, _TIME] == change[second, _TIME]:
-                pair = change[first], change[second], (wavelength_m[first], wavelength_m[second])
-                found = _compare(pair, noise[first] + noise[second], ionosphere_m_s, satellite_count)
-                for row in (first, second):
-                    slip[row] = max(slip[row], found)
-                    vouched[row] |= found == Slip.NONE.value
-    for row in range(count):
-        if vouched[row]:  # with three bands, the two that agree point to the third
-            slip[row] = Slip.NONE.value
+            step_s, aged_s = changes.time_s[first], changes.age_s[first]
+            if step_s != changes.time_s[second]:
+                continue
+            factor, found = now.variance_factor[first] + now.variance_factor[second], Slip.NONE.value
+            limit_m = _geometry_free_limit_m(step_s, aged_s, factor, ionosphere_m_s, tests)
+            if abs(changes.phase_m[first] - changes.phase_m[second]) > limit_m:
+                found = Slip.GEOMETRY_FREE.value
+            elif satellite_count <= tests.wide_lane_up_to_satellites:
+                wide_m = abs(_melbourne_wubbena_m(changes, now.wavelength_m, first, second))
+                limit_m = tests.threshold_sigmas * tests.code_change_m * np.sqrt(factor) / 2
+                found = Slip.MELBOURNE_WUBBENA.value * (limit_m < wide_m < tests.clock_step_from_m)
+            for row in (first, second):
+                vouched[row] |= found == Slip.NONE.value
+                slip[row] = Slip.NONE.value if vouched[row] else max(slip[row], found)
     return slip
 
 
 @subkernel
-def _changes(
-    last: FloatArray,
-    time_s: float,
-    signal: IntArray,
-    arc: IntArray,
-    phase_m: FloatArray,
-    code_m: FloatArray,
-    age_s: FloatArray,
-) -> FloatArray:
-    """Since each signal last had a phase; NaN across a known slip."""
-    change = np.full((len(signal), _ARC), np.nan)
-    for row in range(len(signal)):
-        past = last[table_row(signal[row])]
-        if np.isfinite(phase_m[row]):
-            now = time_s, phase_m[row], code_m[row], age_s[row]
-            for column in range(_ARC):
-                change[row, column] = now[column] - past[column] if past[_ARC] == arc[row] else np.nan
-                past[column] = now[column]
-            past[_ARC] = arc[row]
-    return change
-
-
-@subkernel
-def _compare(
-    pair: tuple[FloatArray, FloatArray, tuple[float, float]],
-    noise: float,
-    ionosphere_m_s: float,
-    satellite_count: int,
-) -> int:
-    first, second, wavelength_m = pair
-    drift_m = ionosphere_m_s * abs(first[_TIME]) + 0.002 * abs(first[_AGE])
-    limit_m = _SIGMAS * np.sqrt(noise * (_PHASE_NOISE_M**2 + drift_m**2))
-    if abs(geometry_free_m(first[_PHASE], second[_PHASE])) > limit_m:
-        return Slip.GEOMETRY_FREE.value
-    if satellite_count <= _WIDE_LANE_UP_TO_SATELLITES:
-        wide_m = melbourne_wubbena_m(
-            (first[_PHASE], second[_PHASE]), (first[_CODE], second[_CODE]), wavelength_m
-        )
-        # A receiver's clock may step by a millisecond in its codes alone.
-        if _SIGMAS * _CODE_NOISE_M * np.sqrt(noise) / 2 < abs(wide_m) < 1e5:
-            return Slip.MELBOURNE_WUBBENA.value
-    return Slip.NONE.value
+def _changes_fast(last: NDArray[Any], time_s: float, now: SingleDifferences) -> _Changes:
+    count = len(now.slot)
+    changes = _Changes(np.full(count, np.nan), np.empty(count), np.empty(count), np.empty(count))
+    for row in range(count):
+        past = last[now.slot[row]]
+        if np.isfinite(now.phase_m[row]):
+            changes.time_s[row] = time_s - past["time_s"] if past["arc"] == now.arc[row] else np.nan
+            changes.phase_m[row] = now.phase_m[row] - past["phase_m"]
+            changes.code_m[row] = now.code_m[row] - past["code_m"]
+            changes.age_s[row] = now.age_s[row] - past["age_s"]
+            past["time_s"], past["phase_m"], past["code_m"] = time_s, now.phase_m[row], now.code_m[row]
+            past["age_s"], past["arc"] = now.age_s[row], now.arc[row]
+    return changes

@@ -1,6 +1,6 @@
-"""Observers that model measurements with products: in any mode, and down to the millimetre for PPP."""
+"""Measurement models that use precise products: in any mode, and down to the millimetre for PPP."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,12 @@ from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.epoch import Epoch
 from receivers.model.signals import CODES_A_BAND, L1_HZ, SATELLITE_COUNT, SPEED_OF_LIGHT_M_S
 from receivers.model.time import SECOND_NS
-from rtengine.estimation.measurements.model import Observer, Residuals
+from rtengine.estimation.measurements.model import MeasurementModel, Receiver
+from rtengine.estimation.measurements.prefit import Prefit
+from rtengine.estimation.measurements.single_differences import ARC_STEP
+from rtengine.estimation.parameters.noise import Weighting
 from rtengine.geodesy.site import Site
+from rtengine.models.broadcast import Selection
 from rtengine.models.precise import tides
 from rtengine.models.precise.attitude import body_axes, wind_up_cycles
 from rtengine.models.precise.choice import PreciseOrbits, PreciseSelection, Source
@@ -25,35 +29,48 @@ _SHAPIRO_M = 2 * 3.986004418e14 / SPEED_OF_LIGHT_M_S**2
 _TYPICAL_RANGE_M = 2.3e7
 # The ground moves by less than 0.1 mm in this time.
 _TIDES_HOLD_NS = 2 * SECOND_NS
-# Above the arc numbers of any receiver.
-_ARC_STEP = 1 << 24
 
 
-class ProductObserver(Observer):
+class _BestOrbits:
+    """The broadcast alone until a file of products has come."""
+
+    def __init__(self, library: Library) -> None:
+        self._library = library
+        self._precise = PreciseOrbits(library, precise_only=False)
+
+    def select(self, satellites: IntArray, time_ns: int) -> Selection | PreciseSelection:
+        orbits = self._precise if self._library.has_files else self._library.broadcast
+        return orbits.select(satellites, time_ns)
+
+
+class ProductModel(MeasurementModel):
     """For SPP, DGNSS and RTK: the products where they serve, and the broadcast where they do not."""
 
-    def __init__(self, library: Library, settings: EngineSettings, mask_deg: float) -> None:
-        super().__init__(PreciseOrbits(library, precise_only=False), settings, mask_deg)
+    def __init__(
+        self, library: Library, receiver: Receiver, settings: EngineSettings, weighting: Weighting
+    ) -> None:
+        super().__init__(_BestOrbits(library), receiver, settings, weighting)
         self._library = library
 
-    def model(self, epoch: Epoch, arc: IntArray, site: Site, orbit_time_ns: int) -> Residuals:
-        residuals, library = super().model(epoch, arc, site, orbit_time_ns), self._library
+    def prefit(self, epoch: Epoch, arc: IntArray, site: Site, orbit_time_ns: int) -> Prefit:
+        prefit, library = super().prefit(epoch, arc, site, orbit_time_ns), self._library
         if library.air is not None:
-            _subtract(residuals, _air_m(library, residuals)[residuals.signals.owner])
+            _subtract(prefit, _air_m(library, prefit)[prefit.signals.names.satellite_index])
         if library.maps is None:
-            return residuals
-        satellites, signals = residuals.satellites, residuals.signals
+            return prefit
+        satellites, signals = prefit.satellites, prefit.signals
         place_rad = site.latitude_rad, site.longitude_rad
         angles_rad = satellites.azimuth_rad, satellites.elevation_rad
-        delay_m = slant_delay_m(library.maps, epoch.time_ns, place_rad, *angles_rad)[signals.owner]
+        delay_m = slant_delay_m(library.maps, epoch.time_ns, place_rad, *angles_rad)[
+            signals.names.satellite_index
+        ]
         delay_m *= (L1_HZ / signals.frequency_hz) ** 2
         signals.code_m[:] -= delay_m
         signals.phase_m[:] += delay_m
-        return replace(residuals, ionosphere_sigma_m=library.map_sigma_m)
+        return prefit._replace(ionosphere_sigma_m=library.map_sigma_m)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Doubts:
+class ProductUncertainty(NamedTuple):
     """What the error model needs to know of an epoch's products. By satellite, but for the last."""
 
     is_streamed: FloatArray  # 1 or 0
@@ -64,20 +81,25 @@ class Doubts:
     code_bias_m: FloatArray  # by signal
 
 
-class PppObserver(Observer):
+class PppModel(MeasurementModel):
     """Only satellites with precise orbits; the ionosphere stays in."""
 
-    def __init__(self, library: Library, settings: EngineSettings) -> None:
+    def __init__(
+        self, library: Library, receiver: Receiver, settings: EngineSettings, weighting: Weighting
+    ) -> None:
         self._precise = PreciseOrbits(library, precise_only=True)
-        super().__init__(self._precise, settings, settings.elevation_mask_deg)
+        super().__init__(self._precise, receiver, settings, weighting)
         self._library = library
         self._wound_cycles = np.zeros(SATELLITE_COUNT)
         self._tides: tuple[int, Heavens, FloatArray] | None = None
 
-    def observe(self, epoch: Epoch, arc: IntArray, site: Site) -> tuple[Residuals, Doubts]:
-        residuals = self.model(epoch, arc, site, epoch.time_ns)
-        satellites, signals = residuals.satellites, residuals.signals
-        selection, owner = self._precise.select(satellites.satellite, epoch.time_ns), signals.owner
+    def precise_prefit(self, epoch: Epoch, arc: IntArray, site: Site) -> tuple[Prefit, ProductUncertainty]:
+        prefit = self.prefit(epoch, arc, site, epoch.time_ns)
+        satellites, signals = prefit.satellites, prefit.signals
+        selection, satellite_index = (
+            self._precise.select(satellites.satellite, epoch.time_ns),
+            signals.names.satellite_index,
+        )
         heavens, tide_m = self._tide(epoch.time_ns, site)
         # Directions and attitude do not need the signal's true time of flight.
         states = selection.at_transmission(epoch.time_ns, np.full(len(selection.use), _TYPICAL_RANGE_M))
@@ -91,14 +113,16 @@ class PppObserver(Observer):
         path_m = _SHAPIRO_M * np.log((radii_m + range_m) / (radii_m - range_m)) - direction @ tide_m
         path_m += np.einsum("si,si->s", selection.applied_offset_m, inward)
         if self._library.air is not None:
-            path_m += _air_m(self._library, residuals)
-        antenna_m = vehicles.range_correction_m(epoch.satellite, epoch.code // CODES_A_BAND, inward[owner])
-        _subtract(residuals, path_m[owner] + antenna_m)
+            path_m += _air_m(self._library, prefit)
+        antenna_m = vehicles.range_correction_m(
+            epoch.satellite, epoch.code // CODES_A_BAND, inward[satellite_index]
+        )
+        _subtract(prefit, path_m[satellite_index] + antenna_m)
         wound = self._unwrapped(selection.satellite, wind_up_cycles(axes, direction, site.rotation))
-        signals.phase_m[:] -= wound[owner] * SPEED_OF_LIGHT_M_S / signals.frequency_hz
-        residuals = self._with_phase_biases(residuals, epoch, selection)
+        signals.phase_m[:] -= wound[satellite_index] * SPEED_OF_LIGHT_M_S / signals.frequency_hz
+        prefit = self._with_phase_biases(prefit, epoch, selection)
         sideways_m = vehicles.sideways_sigma_m[selection.satellite] * inward[:, 0]
-        return residuals, self._doubts(selection, sideways_m, yaw, owner, epoch.code)
+        return prefit, self._uncertainty(selection, sideways_m, yaw, satellite_index, epoch.code)
 
     def _tide(self, time_ns: int, site: Site) -> tuple[Heavens, FloatArray]:
         if self._tides is None or abs(time_ns - self._tides[0]) >= _TIDES_HOLD_NS:
@@ -122,28 +146,25 @@ class PppObserver(Observer):
         self._wound_cycles[satellite] = wound
         return wound
 
-    def _with_phase_biases(
-        self, residuals: Residuals, epoch: Epoch, selection: PreciseSelection
-    ) -> Residuals:
+    def _with_phase_biases(self, prefit: Prefit, epoch: Epoch, selection: PreciseSelection) -> Prefit:
         """A phase starts anew when its bias jumps, or its orbit comes from elsewhere."""
-        signals, stream = residuals.signals, self._library.streamed
+        signals, stream = prefit.signals, self._library.streamed
         if stream is None:
-            return residuals
-        is_streamed = selection.source[signals.owner] == Source.STREAM.value
+            return prefit
+        is_streamed = selection.source[signals.names.satellite_index] == Source.STREAM.value
         signals.phase_m[:] -= stream.phase_bias_m[epoch.satellite, epoch.code] * is_streamed
         breaks = (stream.phase_breaks[epoch.satellite, epoch.code] % 1024 + 1) * is_streamed
-        return replace(
-            residuals, signals=signals._replace(arc=signals.arc + _ARC_STEP * breaks.astype(np.int64))
-        )
+        arc = signals.arc + ARC_STEP * breaks.astype(np.int64)
+        return prefit._replace(signals=signals._replace(arc=arc))
 
-    def _doubts(
+    def _uncertainty(
         self,
         selection: PreciseSelection,
         sideways_m: FloatArray,
         yaw: FloatArray,
-        owner: IntArray,
+        satellite_index: IntArray,
         code: IntArray,
-    ) -> Doubts:
+    ) -> ProductUncertainty:
         satellite, stream = selection.satellite, self._library.streamed
         is_streamed = selection.source == Source.STREAM.value
         range_m, age_s = self._library.table_sigma_m[satellite], np.full(len(satellite), np.nan)
@@ -151,22 +172,24 @@ class PppObserver(Observer):
             range_m = np.where(is_streamed, stream.sigma_m[satellite], range_m)
             age_s = np.where(is_streamed, stream.age_s[satellite], np.nan)
         radial_m = self._library.vehicles.radial_sigma_m(satellite) * ~is_streamed
-        code_bias_m = np.hypot(selection.code_bias_m(owner, code)[1], radial_m[owner])
-        return Doubts(is_streamed * 1.0, age_s, range_m, sideways_m * ~is_streamed, yaw, code_bias_m)
+        code_bias_m = np.hypot(selection.code_bias_m(satellite_index, code)[1], radial_m[satellite_index])
+        return ProductUncertainty(
+            is_streamed * 1.0, age_s, range_m, sideways_m * ~is_streamed, yaw, code_bias_m
+        )
 
 
-def _air_m(library: Library, residuals: Residuals) -> FloatArray:
+def _air_m(library: Library, prefit: Prefit) -> FloatArray:
     """By satellite: how much more the measured troposphere delays it than the standard one."""
-    site, satellites = residuals.site, residuals.satellites
+    site, satellites = prefit.site, prefit.satellites
     if library.air is None:
         return np.zeros(len(satellites.use))
     dry_m, wet_m, north_m, east_m = library.air.departure_m(site.ecef_m, site.height_m).tolist()
-    dry, wet = niell_mapping(residuals.time_ns, site.latitude_rad, site.height_m, satellites.elevation_rad)
+    dry, wet = niell_mapping(prefit.time_ns, site.latitude_rad, site.height_m, satellites.elevation_rad)
     slope_m = north_m * np.cos(satellites.azimuth_rad) + east_m * np.sin(satellites.azimuth_rad)
     delay_m: FloatArray = dry * dry_m + wet * wet_m + gradient_mapping(satellites.elevation_rad) * slope_m
     return delay_m
 
 
-def _subtract(residuals: Residuals, range_m: FloatArray) -> None:
-    residuals.signals.code_m[:] -= range_m
-    residuals.signals.phase_m[:] -= range_m
+def _subtract(prefit: Prefit, range_m: FloatArray) -> None:
+    prefit.signals.code_m[:] -= range_m
+    prefit.signals.phase_m[:] -= range_m

@@ -1,16 +1,17 @@
-"""Find roughly where the rover is, from one epoch alone, so that the filters can work on a linear model."""
+"""The snapshot position, from one epoch alone. It gives the filters their linearisation point."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from receivers.compiled import kernel
+from receivers.compiled import kernel_of
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.epoch import Epoch
-from receivers.model.signals import SATELLITES_A_SYSTEM
-from rtengine.estimation.measurements.least_squares import Fit, fit_without_blunders
-from rtengine.estimation.measurements.model import Observer, Residuals
+from rtengine.estimation.measurements.least_squares import Fit, fit_with_exclusion
+from rtengine.estimation.measurements.model import MeasurementModel
+from rtengine.estimation.measurements.prefit import Prefit, first_finite_rows
+from rtengine.estimation.parameters import Parameters
 from rtengine.geodesy.site import Site
 from rtengine.solution import Reason, Use
 
@@ -18,50 +19,65 @@ from rtengine.solution import Reason, Use
 _NEAR_ENOUGH_M = 25.0
 _MOST_ROUNDS = 10
 _HEIGHT_LIMITS_M = -2_000.0, 100_000.0
-CODE_SIGMA_M = 2.0
-DOPPLER_SIGMA_M_S = 0.05
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Located:
+class Snapshot(NamedTuple):
     epoch: Epoch
-    residuals: Residuals
-    # Offset from the residuals' site; None where this epoch alone gives no position.
+    prefit: Prefit
+    # The offset from the linearisation point; None where this epoch alone gives no position.
     position: Fit | None
     velocity: Fit | None
 
 
-def locate(observer: Observer, epoch: Epoch, arc: IntArray, guess_m: FloatArray | None) -> Located:
-    """Gauss-Newton from the guess, and failing that from the Earth's centre."""
-    from_guess = None if guess_m is None else _iterate(observer, epoch, arc, guess_m)
-    if from_guess is not None and from_guess.position is not None:
-        return from_guess
-    from_centre = _iterate(observer, epoch, arc, np.zeros(3))
-    return from_centre if from_guess is None or from_centre.position is not None else from_guess
+class SnapshotSolver:
+    """For the epochs of one receiver."""
 
+    def __init__(self, model: MeasurementModel, parameters: Parameters) -> None:
+        self.model = model
+        self._noise = parameters.noise
+        self._exclusion = parameters.outliers.exclusion
 
-def _iterate(observer: Observer, epoch: Epoch, arc: IntArray, start_m: FloatArray) -> Located:
-    first = residuals = observer.model(epoch, arc, Site.at(start_m), epoch.time_ns)
-    for _ in range(_MOST_ROUNDS):
-        position = fit_position(residuals)
-        if position is None:
-            break
-        site = residuals.site
-        if math.hypot(*position.solution.tolist()) < _NEAR_ENOUGH_M:
-            if not _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]:
+    def solve(self, epoch: Epoch, arc: IntArray, guess_m: FloatArray | None) -> Snapshot:
+        """Gauss-Newton from the guess, and failing that from the Earth's centre."""
+        from_guess = None if guess_m is None else self._iterate(epoch, arc, guess_m)
+        if from_guess is not None and from_guess.position is not None:
+            return from_guess
+        from_centre = self._iterate(epoch, arc, np.zeros(3))
+        return from_centre if from_guess is None or from_centre.position is not None else from_guess
+
+    def fit_position(self, prefit: Prefit) -> Fit | None:
+        """From each satellite's first code, with a clock for each system."""
+        satellites, signals = prefit.satellites, prefit.signals
+        code_m, variance_m2 = _first_of_each(prefit, signals.code_m, self._noise.snapshot_code_m)
+        variance_m2 += satellites.orbit_variance_m2
+        return fit_with_exclusion(
+            satellites.partials, code_m, variance_m2, satellites.system, self._exclusion
+        )
+
+    def _fit_velocity(self, prefit: Prefit) -> Fit | None:
+        """From each satellite's first Doppler, with one clock drift."""
+        if math.isnan(np.fmax.reduce(prefit.signals.rate_m_s)):
+            return None
+        rate_m_s, variance = _first_of_each(prefit, prefit.signals.rate_m_s, self._noise.snapshot_doppler_m_s)
+        group = np.zeros(len(rate_m_s), np.int64)
+        return fit_with_exclusion(prefit.satellites.partials, rate_m_s, variance, group, self._exclusion)
+
+    def _iterate(self, epoch: Epoch, arc: IntArray, start_m: FloatArray) -> Snapshot:
+        first = prefit = self.model.prefit(epoch, arc, Site.at(start_m), epoch.time_ns)
+        for _ in range(_MOST_ROUNDS):
+            position, site = self.fit_position(prefit), prefit.site
+            if position is None:
                 break
-            return Located(epoch, residuals, position, _fit_velocity(residuals))
-        residuals = observer.model(epoch, arc, Site.at(site.ecef_m + position.solution), epoch.time_ns)
-    return Located(epoch, first, None, None)
+            if math.hypot(*position.solution.tolist()) < _NEAR_ENOUGH_M:
+                if not _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]:
+                    break
+                return Snapshot(epoch, prefit, position, self._fit_velocity(prefit))
+            prefit = self.model.prefit(epoch, arc, Site.at(site.ecef_m + position.solution), epoch.time_ns)
+        return Snapshot(epoch, first, None, None)
 
 
-def fit_position(residuals: Residuals) -> Fit | None:
-    """From each satellite's first code, with a clock for each system."""
-    return _fit(residuals, residuals.signals.code_m, is_code=True)
-
-
-def why_no_position(residuals: Residuals) -> Reason:
-    use = residuals.satellites.use
+def why_no_position(prefit: Prefit) -> Reason:
+    use = prefit.satellites.use
     if not len(use):
         return Reason.NO_OBSERVATIONS
     # Seven satellites give a position whatever their systems, if they agree.
@@ -71,34 +87,35 @@ def why_no_position(residuals: Residuals) -> Reason:
     return Reason.NO_EPHEMERIDES if lacking and len(use) >= 4 else Reason.TOO_FEW_SATELLITES
 
 
-def _fit_velocity(residuals: Residuals) -> Fit | None:
-    return _fit(residuals, residuals.signals.rate_m_s, is_code=False)
+def _first_of_each(prefit: Prefit, values: FloatArray, sigma: float) -> tuple[FloatArray, FloatArray]:
+    own, first_signal = prefit.signals.names.satellite_index, prefit.satellites.first_signal
+    return _pick_fast(values, prefit.signals.variance_factor, sigma, own, first_signal)
 
 
-def _fit(residuals: Residuals, values: FloatArray, is_code: bool) -> Fit | None:
-    satellites, signals = residuals.satellites, residuals.signals
-    sky = satellites.satellite, satellites.gradient, satellites.orbit_variance_m2
-    fit = Fit(*_fit_first_of_each(sky, signals.owner, values, signals.noise, is_code))
-    return fit if fit.redundancy >= 0 else None
-
-
-@kernel
-def _fit_first_of_each(
-    sky: tuple[IntArray, FloatArray, FloatArray],
-    owner: IntArray,
+def _pick(
     values: FloatArray,
-    noise: FloatArray,
-    is_code: bool,
-) -> tuple[FloatArray, FloatArray, int, float]:
-    """Codes have the orbit's error and a clock for each system; rates have neither."""
-    satellite, gradient, orbit_variance_m2 = sky
-    count, sigma = len(satellite), CODE_SIGMA_M if is_code else DOPPLER_SIGMA_M_S
-    first, variance, group = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, np.int64)
-    for row in range(len(owner) - 1, -1, -1):
-        own = owner[row]
-        if np.isfinite(values[row]):
-            first[own], variance[own] = values[row], sigma * sigma * noise[row]
-            if is_code:
-                variance[own] += orbit_variance_m2[own]
-                group[own] = satellite[own] // SATELLITES_A_SYSTEM
-    return fit_without_blunders(gradient, first, variance, group)
+    variance_factor: FloatArray,
+    sigma: float,
+    satellite_index: IntArray,
+    first_signal: IntArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Each satellite's first finite value, and its variance."""
+    rows = first_finite_rows(values, satellite_index, first_signal)
+    return values[rows], sigma * sigma * variance_factor[rows]
+
+
+@kernel_of(_pick)
+def _pick_fast(
+    values: FloatArray,
+    variance_factor: FloatArray,
+    sigma: float,
+    satellite_index: IntArray,
+    first_signal: IntArray,
+) -> tuple[FloatArray, FloatArray]:
+    first, variance = np.empty(len(first_signal)), np.empty(len(first_signal))
+    first[:] = np.nan
+    for row in range(len(values)):
+        own = satellite_index[row]
+        if row == first_signal[own] or (np.isfinite(values[row]) and not np.isfinite(first[own])):
+            first[own], variance[own] = values[row], sigma * sigma * variance_factor[row]
+    return first, variance

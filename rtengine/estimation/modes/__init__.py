@@ -1,1 +1,1 @@
-"""The positioning modes, one a file, and the fall-back from each to the next."""
+"""The positioning modes, one file each, and the fall-back that tries them from the best down."""

@@ -1,70 +1,68 @@
-"""The automatic fall-back: the stages in order of merit, and the first that can answer."""
+"""The automatic fall-back: the modes in order of merit, and the first that can answer."""
 
 import math
+from typing import NamedTuple
 
-from rtengine.estimation.corrections.base_station import BaseStation
 from rtengine.estimation.filters.estimate import Estimate
 from rtengine.estimation.kalman.update import NumericalError
-from rtengine.estimation.measurements.snapshot import Located, why_no_position
-from rtengine.estimation.modes.range_corrections import RangeCorrectionStage
-from rtengine.estimation.modes.rtk import DgnssStage, RtkStage, SppStage, Stage
-from rtengine.estimation.modes.sbas import HeedingAlarms, SbasStage
-from rtengine.settings import EngineSettings, Mode
-from rtengine.solution import Event, EventKind, Reason
-
-_CEILING_REASON = {Mode.AUTO: None, Mode.RTK: None, Mode.PPP: Reason.NO_PRECISE_ORBITS}
+from rtengine.estimation.measurements.snapshot import Snapshot, why_no_position
+from rtengine.estimation.modes.mode import PositioningMode, Setup
+from rtengine.estimation.modes.ppp import PppMode
+from rtengine.events import EventLog
+from rtengine.settings import Mode
+from rtengine.solution import EventKind, Reason
 
 
-class Ladder:
-    def __init__(
-        self,
-        settings: EngineSettings,
-        base: BaseStation,
-        ranges: RangeCorrectionStage,
-        sbas: SbasStage,
-        spp: SppStage,
-        events: list[Event],
-    ) -> None:
-        mode = settings.mode
-        self._relative: list[Stage] = []
-        if mode in (Mode.AUTO, Mode.RTK, Mode.DGNSS) and not settings.moving_base:
-            carrier = [] if mode is Mode.DGNSS else [RtkStage(settings, base)]
-            self._relative = [*carrier, DgnssStage(settings, base), ranges]
-        alone: list[Stage] = [spp] if mode is Mode.SPP else [sbas, HeedingAlarms(spp, sbas)]
-        self._stages = [*self._relative, *alone]
-        self._ranges = ranges
-        self._top_reason = _CEILING_REASON.get(mode, Reason.MODE_CEILING)
-        self._events = events
+class Modes(NamedTuple):
+    """Those that the settings allow, best first."""
 
-    def add_ppp(self, stage: Stage) -> None:
-        self._stages.insert(len(self._relative), stage)
-        if self._top_reason is Reason.NO_PRECISE_ORBITS:
-            self._top_reason = Reason.MODE_CEILING
+    relative: list[PositioningMode]
+    ppp: PppMode | None
+    alone: list[PositioningMode]
+
+
+class Fallback:
+    def __init__(self, setup: Setup, modes: Modes, events: EventLog) -> None:
+        """`events` takes the restarts, which are told even if the estimate is not."""
+        self._relative, self._ppp = modes.relative, modes.ppp
+        self._modes = [*modes.relative, *filter(None, [modes.ppp]), *modes.alone]
+        self._ceiling = None if setup.settings.mode in (Mode.AUTO, Mode.RTK) else Reason.MODE_CEILING
+        self._events, self._estimate_events = events, setup.events
+
+    def best_estimate(self, snapshot: Snapshot) -> tuple[Estimate | None, Reason | None]:
+        """The first mode that gives an estimate, and why there is no better."""
+        refusal: Reason | None = None
+        for mode in self._modes:
+            outcome = self._attempt(mode, snapshot)
+            if isinstance(outcome, Estimate):
+                if mode in self._relative:
+                    self._keep_ppp_ready(snapshot)
+                return outcome, outcome.reason or refusal or self._ceiling
+            says_more = refusal is Reason.NO_CORRECTIONS and mode in self._relative
+            if refusal is None or says_more or outcome is Reason.TOO_FEW_COMMON_SATELLITES:
+                refusal = outcome
+        return None, why_no_position(snapshot.prefit)
 
     def restart(self, only_relative: bool = False) -> None:
-        for stage in self._relative if only_relative else self._stages:
-            stage.restart()
+        for mode in self._relative if only_relative else self._modes:
+            mode.restart()
 
-    def best_estimate(self, located: Located) -> tuple[Estimate | None, Reason | None]:
-        """The first stage that gives an estimate, and why there is no better."""
-        reason, refused = self._top_reason, False
-        for stage in self._stages:
-            outcome = self.attempt(stage, located)
-            if isinstance(outcome, Estimate):
-                return outcome, outcome.reason or reason
-            says_more = stage is self._ranges and reason is Reason.NO_CORRECTIONS
-            if not refused or says_more or outcome is Reason.TOO_FEW_COMMON_SATELLITES:
-                reason, refused = outcome, True
-        return None, why_no_position(located.residuals)
+    def _keep_ppp_ready(self, snapshot: Snapshot) -> None:
+        if self._ppp is not None and self._ppp.stands_by(snapshot.prefit.time_ns):
+            mark = self._estimate_events.mark()
+            self._attempt(self._ppp, snapshot)
+            self._estimate_events.retract(mark)
 
-    def attempt(self, stage: Stage, located: Located) -> Estimate | Reason:
-        """A stage that has lost its way starts afresh, and gets one more try."""
+    def _attempt(self, mode: PositioningMode, snapshot: Snapshot) -> Estimate | Reason:
+        """A mode that has diverged starts afresh, and gets one more try."""
+        mark = self._estimate_events.mark()
         for _ in range(2):
             try:
-                return _checked(stage.estimate(located))
+                return _checked(mode.estimate(snapshot))
             except NumericalError as error:
-                stage.restart()
-                self._events.append(Event(EventKind.FILTER_RESTARTED, str(error)))
+                mode.restart()
+                self._estimate_events.retract(mark)
+                self._events.emit(EventKind.FILTER_RESTARTED, str(error))
         return Reason.INCONSISTENT_MEASUREMENTS
 
 

@@ -21,16 +21,19 @@ from receivers.products.tables import (
     Weather,
     ZenithDelays,
 )
+from rtengine.events import EventLog
 from rtengine.geodesy.coordinates import ecef_to_geodetic
 from rtengine.models.antenna import Antennas
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.precise import code_biases, local_air
 from rtengine.models.precise.ionosphere_maps import vertical_sigma_m
+from rtengine.models.precise.rewound import RewoundOrbits
 from rtengine.models.precise.series import EDGE_S
 from rtengine.models.precise.streamed import StreamedOrbits
 from rtengine.models.precise.tabulated import TabulatedOrbits
 from rtengine.models.precise.vehicles import Vehicles
 from rtengine.settings import Troposphere
+from rtengine.solution import EventKind
 
 _Kind = TypeVar("_Kind", bound=Product)
 _MAPS_HOLD_NS = 900 * SECOND_NS
@@ -43,7 +46,15 @@ _HOUR_NS = 3600 * SECOND_NS
 class Library:
     """The public fields hold for the epoch last given to `advance` and the place last given to `settle`."""
 
-    def __init__(self, broadcast: BroadcastOrbits, antennas: Antennas, troposphere: Troposphere) -> None:
+    def __init__(
+        self,
+        broadcast: BroadcastOrbits,
+        antennas: Antennas,
+        troposphere: Troposphere,
+        events: EventLog,
+        backward: bool = False,
+    ) -> None:
+        """If `backward`, SSR messages come last first."""
         self.broadcast = broadcast
         self.vehicles = Vehicles(antennas)
         self.biases = code_biases.BiasFiles()
@@ -62,14 +73,23 @@ class Library:
         self._troposphere = troposphere
         self._products: dict[type, list[Product]] = {}
         self._signature: tuple[object, ...] = ()
-        self._warnings: list[str] = []
+        self._events = events
+        self._stream_type = RewoundOrbits if backward else StreamedOrbits
         self._warned: set[str] = set()
         self._time_ns = 0
         self._slow_hour = -1
 
+    @property
+    def has_files(self) -> bool:
+        return bool(self._products)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._products and self.streamed is None
+
     def add(self, record: Product | SsrMessage) -> None:
         if isinstance(record, SsrMessage):
-            self.streamed = self.streamed or StreamedOrbits(self.broadcast)
+            self.streamed = self.streamed or self._stream_type(self.broadcast)
             self.streamed.add(record)
             return
         self._products.setdefault(type(record), []).append(record)
@@ -83,11 +103,7 @@ class Library:
         """Once for each topic."""
         if topic not in self._warned:
             self._warned.add(topic)
-            self._warnings.append(text)
-
-    def take_warnings(self) -> list[str]:
-        warnings, self._warnings = self._warnings, []
-        return warnings
+            self._events.emit(EventKind.WARNING, text)
 
     def all_of(self, kind: type[_Kind]) -> list[_Kind]:
         return self._products.get(kind, [])  # type: ignore[return-value]
