@@ -30,9 +30,6 @@ def decoded(name):
     return decoder.feed(Path(sys.argv[1], name).read_bytes()[:500_000] + b"$GNGGA,1") + decoder.flush()
 
 warm_up()
-inner = {name for kernel in kernels() for name in kernel.py_func.__code__.co_names}
-cold = [kernel.__name__ for kernel in kernels() if not kernel.signatures and kernel.__name__ not in inner]
-assert not cold, f"warm_up does not reach {cold}"
 before, modules, context = loaded(), set(sys.modules), DecodeContext()
 rover, base = decoded("rover.ubx"), decoded("base.ubx")
 engine, encoder, statuses = Engine(EngineSettings()), NmeaEncoder(), set()
@@ -47,6 +44,10 @@ for name in "pairs/wuhan-novatel/rover.gps", "formats/sbf/log_0000.sbf", "format
 assert before and statuses & {"float", "fixed"}, statuses
 assert loaded() == before, f"loaded only by real data: {loaded() - before}"
 assert set(sys.modules) == modules, f"imported only by real data: {set(sys.modules) - modules}"
+warm_up(precise=True)
+inner = {name for kernel in kernels() for name in kernel.py_func.__code__.co_names}
+cold = [kernel.__name__ for kernel in kernels() if not kernel.signatures and kernel.__name__ not in inner]
+assert not cold, f"warm_up does not reach {cold}"
 """
 
 
