@@ -15,10 +15,12 @@ from receivers.model.records import Record
 from receivers.model.time import SECOND_NS
 from rtengine.batch.session import Inputs, Session
 from rtengine.engine import Engine
+from rtengine.estimation.parameters import Parameters
 from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import Solution
 
+CASE_FILES = "cases.toml", "hard.toml"
 _SAME_EPOCH_NS = 30_000_000
 
 
@@ -38,9 +40,10 @@ class Case:
     log: list[Fed]
     truth_m: FloatArray | dict[int, FloatArray]  # a point, or a track by whole second
     truth_within_m: float
+    parameters: Parameters | None = None
 
     def solutions(self, log: Iterable[Fed] | None = None, **settings: Any) -> Iterator[Solution]:
-        engine = Engine(replace(self.settings, **settings))
+        engine = Engine(replace(self.settings, **settings), parameters=self.parameters)
         for from_base, record in self.log if log is None else log:
             if from_base:
                 engine.feed_base(record)
@@ -87,15 +90,21 @@ def settings_of(case: dict[str, Any]) -> EngineSettings:
     return EngineSettings(mode=Mode(case["mode"]), static=case.get("static", False), base_position_m=base_m)
 
 
+def case_tables(data: Path) -> dict[str, dict[str, Any]]:
+    return {
+        name: case for file in CASE_FILES for name, case in tomllib.loads((data / file).read_text()).items()
+    }
+
+
 def load_case(data: Path, name: str) -> Case:
-    case = tomllib.loads((data / "cases.toml").read_text())[name]
-    folder, inputs, settings = data / case["dir"], inputs_of(data, case), settings_of(case)
-    recorder = _Recorder()
-    list(Session(inputs, settings).solutions(recorder))
-    truth = _track(folder / case["truth"]) if isinstance(case["truth"], str) else np.array(case["truth"])
-    return Case(name, settings, recorder.log, truth, case.get("truth_within_m", 0.02))
+    case = case_tables(data)[name]
+    settings, recorder = settings_of(case), _Recorder()
+    list(Session(inputs_of(data, case), settings).solutions(recorder))
+    return Case(name, settings, recorder.log, truth_of(data, case), case.get("truth_within_m", 0.02))
 
 
-def _track(path: Path) -> dict[int, FloatArray]:
-    rows = np.loadtxt(path, delimiter=",", skiprows=1)
+def truth_of(data: Path, case: dict[str, Any]) -> FloatArray | dict[int, FloatArray]:
+    if not isinstance(case["truth"], str):
+        return np.array(case["truth"])
+    rows = np.loadtxt(data / case["dir"] / case["truth"], delimiter=",", skiprows=1)
     return {round(row[0] * 604_800 + row[1]): row[2:].copy() for row in rows}

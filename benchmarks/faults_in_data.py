@@ -10,7 +10,7 @@ from benchmarks.cases import Case, Fed
 from receivers.model.arrays import FloatArray
 from receivers.model.epoch import Epoch
 from receivers.model.navigation import Ephemeris
-from receivers.model.signals import SPEED_OF_LIGHT_M_S, carrier_frequency_hz
+from receivers.model.signals import CODES_A_BAND, SATELLITE_COUNT, SPEED_OF_LIGHT_M_S, carrier_frequency_hz
 from receivers.model.time import MILLISECOND_NS, SECOND_NS
 from rtengine.geodesy.site import Site
 from rtengine.models.broadcast import BroadcastOrbits
@@ -60,6 +60,55 @@ def unflagged_slips(case: Case, seed: int = 1) -> Iterator[Fed]:
                 slipped[signal] = slipped.get(signal, 0) + random.choice([-1, 1, -1, 1, 2, -2, 5, 9])
         cycles = [slipped.get(signal, 0) for signal in epoch.signal.tolist()]
         return replace(epoch, phase_cycles=epoch.phase_cycles + cycles)
+
+    return _on_rover(case, change)
+
+
+def _span_s(case: Case) -> tuple[int, float]:
+    """The first epoch's time, and how long an episode lasts: five minutes, or 30 epochs if that is longer."""
+    times_ns = [fed.record.time_ns for fed in case.log if fed.is_rover_epoch][:50]
+    return times_ns[0], max(300.0, 30 * float(np.median(np.diff(times_ns))) / SECOND_NS)
+
+
+def diffraction(case: Case, seed: int = 1, fade_db: float = 12.0) -> Iterator[Fed]:
+    """In each episode an edge shades a third of the sky up to 50 degrees, and smoothly lets it go again.
+
+    Each satellite behind it has its phases delayed by up to 15 cm and its codes by up to 6 m, and it fades.
+    """
+    sky, (start_ns, span_s) = _Sky(case), _span_s(case)
+
+    def change(_: int, epoch: Epoch) -> Epoch:
+        episode, part = divmod((epoch.time_ns - start_ns) / SECOND_NS / span_s, 1)
+        random, lines = np.random.default_rng([seed, int(episode)]), sky.lines(epoch, np.zeros(3))
+        # The edge is soft by 10 degrees, so that no satellite crosses it with a jump.
+        across = np.cos(lines.azimuth_rad - random.uniform(0, 2 * np.pi)) - 0.5
+        behind = np.nan_to_num(np.minimum(across, np.radians(50) - lines.elevation_rad) / 0.17).clip(0, 1)
+        depth = behind * random.uniform(0.2, 1, SATELLITE_COUNT)[epoch.satellite] * np.sin(np.pi * part) ** 2
+        return replace(
+            epoch,
+            pseudorange_m=epoch.pseudorange_m + 6.0 * depth,
+            phase_cycles=epoch.phase_cycles + 0.15 * depth / sky.wavelength_m(epoch),
+            cn0_dbhz=epoch.cn0_dbhz - fade_db * depth,
+        )
+
+    return _on_rover(case, change)
+
+
+def slow_drifts(case: Case, seed: int = 1) -> Iterator[Fed]:
+    """In each episode one satellite in eight drifts smoothly by up to two cycles a band, and stays there."""
+    start_ns, span_s = _span_s(case)
+
+    def cycles(episode: int, epoch: Epoch) -> FloatArray:
+        random = np.random.default_rng([seed, episode])
+        drifts = random.random(SATELLITE_COUNT) < 1 / 8
+        by_band = random.integers(-2, 3, (SATELLITE_COUNT, 10))
+        return drifts[epoch.satellite] * by_band[epoch.satellite, epoch.code // CODES_A_BAND]
+
+    def change(_: int, epoch: Epoch) -> Epoch:
+        episode, part = divmod((epoch.time_ns - start_ns) / SECOND_NS / span_s, 1)
+        added = cycles(int(episode), epoch) * np.sin(np.pi / 2 * part) ** 2
+        added += sum(cycles(earlier, epoch) for earlier in range(int(episode)))
+        return replace(epoch, phase_cycles=epoch.phase_cycles + added)
 
     return _on_rover(case, change)
 

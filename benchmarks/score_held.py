@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from benchmarks.cases import CASE_FILES
 from benchmarks.recordings import DATA, SCORER, is_left_out
 
 
@@ -33,7 +34,7 @@ def main() -> int:
     if is_left_out("the score", SCORER):
         return 0
     scorer = load_scorer()
-    known = scorer.load_cases(DATA / "cases.toml")
+    known = {name: case for file in CASE_FILES for name, case in scorer.load_cases(DATA / file).items()}
     cases = {
         name: case for name, case in known.items() if not sys.argv[1:] or {name, case["mode"]} & set(sys.argv)
     }

@@ -1,6 +1,6 @@
 """Cold starts, added faults and added motion on the real RTK recordings, as tables for docs/results.md.
 
-Exits 1 if a wrong fix lies outside its protection level, or added motion costs over 2 points of fixes.
+Exits 1 if any error exceeds its protection level, or added motion costs over 2 points of fixes.
 """
 
 import argparse
@@ -29,6 +29,9 @@ FAULTS = {
     "clean": lambda case: case.log,
     "slips": faults.unflagged_slips,
     "outliers": faults.code_outliers,
+    "diffraction": faults.diffraction,
+    "the same, no fading": lambda case: faults.diffraction(case, fade_db=0.0),
+    "drifts": faults.slow_drifts,
     "half sky": faults.half_sky,
     "clock steps": faults.clock_steps,
     "base 10 s late": faults.late_base,
@@ -44,29 +47,30 @@ class Tally:
     epochs: int = 0
     good: int = 0
     wrong: int = 0
-    misled: int = 0  # wrong fixes outside their protection level
+    misled: int = 0  # epochs of any status beyond a protection level, as the scorer counts them
 
     def add(self, case: Case, solution: Solution, offset_enu_m: FloatArray | float = 0.0) -> None:
         if case.truth_at(solution.time_ns) is None:
             return
         self.epochs += 1
-        if solution.status is not Status.FIXED:
+        if solution.ecef_m is None:
             return
         east_m, north_m, up_m = case.error_enu_m(solution) - offset_enu_m
         horizontal_m, slack_m = math.hypot(east_m, north_m), case.truth_within_m
-        if horizontal_m <= 0.1 and abs(up_m) <= 0.2:
-            self.good += 1
-            return
-        self.wrong += 1
         hpl_m, vpl_m = solution.hpl_m or math.inf, solution.vpl_m or math.inf
-        self.misled += horizontal_m > hpl_m + slack_m or abs(up_m) > vpl_m + slack_m
+        self.misled += horizontal_m > hpl_m + slack_m or abs(up_m) > vpl_m + 2 * slack_m
+        if solution.status is Status.FIXED:
+            is_good = horizontal_m <= 0.1 and abs(up_m) <= 0.2
+            self.good, self.wrong = self.good + is_good, self.wrong + (not is_good)
 
     @property
     def good_percent(self) -> float:
         return 100 * self.good / max(self.epochs, 1)
 
     def __str__(self) -> str:
-        return f"{self.good_percent:.1f}" + (f" ({self.wrong}/{self.misled})" if self.wrong else "")
+        return f"{self.good_percent:.1f}" + (
+            f" ({self.wrong}/{self.misled})" if self.wrong or self.misled else ""
+        )
 
 
 @dataclass
@@ -105,7 +109,7 @@ def cold_starts(case: Case, count: int) -> ColdStarts:
 
 
 def tally(
-    case: Case, log: Iterable[Fed], track: faults.Track | None = None, most_epochs: int = MOST_EPOCHS
+    case: Case, log: Iterable[Fed], track: faults.Track | None = None, most_epochs: int | None = MOST_EPOCHS
 ) -> Tally:
     result, start_ns = Tally(), None
     for solution in islice(case.solutions(log), most_epochs):
@@ -161,7 +165,7 @@ def main() -> int:
         for _, tallies in results.values()
         for label in TRACKS.keys() & tallies.keys()
     ]
-    print(f"\nWrong fixes outside their protection level: {misled}")
+    print(f"\nEpochs beyond a protection level: {misled}")
     print(f"Most points lost to motion: {max(losses, default=0):.1f}")
     return int(misled > 0 or max(losses, default=0) > 2)
 

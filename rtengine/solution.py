@@ -8,6 +8,8 @@ import numpy as np
 from receivers.model.arrays import FloatArray, IntArray, Vector
 from rtengine.geodesy.projection import Projected
 
+FAR_BASE_M = 35e3  # beyond it, fixing slows down
+
 
 class Status(StrEnum):
     NONE = "none"
@@ -120,6 +122,8 @@ class SkyView:
     elevation_rad: FloatArray = field(default_factory=lambda: np.empty(0))
     cn0_dbhz: FloatArray = field(default_factory=lambda: np.empty(0))  # of its strongest signal
     use: IntArray = field(default_factory=lambda: np.empty(0, np.int64))  # values of `Use`
+    # What the rover's surroundings add to its signals' variance, in units of a strong one's from the zenith.
+    obstruction: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @property
     def used_count(self) -> int:

@@ -120,7 +120,7 @@ def _stores(settings: EngineSettings, parameters: Parameters, sections: _Section
 def _solver(
     settings: EngineSettings, parameters: Parameters, library: Library, receiver: Receiver
 ) -> SnapshotSolver:
-    return SnapshotSolver(ProductModel(library, receiver, settings, parameters.noise.weighting), parameters)
+    return SnapshotSolver(ProductModel(library, receiver, settings, parameters), parameters)
 
 
 def _modes(setup: Setup, stores: Stores, rover: Receiver, alarms: SbasAlarms) -> Modes:

@@ -117,4 +117,5 @@ def _sky_view(rover: Prefit, estimate: Estimate | None) -> SkyView:
         use[index[~estimate.rejected]] = _USED
     elif not rover.site.ecef_m.any():
         azimuth_rad = elevation_rad = np.full(len(use), np.nan)
-    return SkyView(satellites.satellite, azimuth_rad, elevation_rad, satellites.cn0_dbhz, use)
+    obstruction = rover.signals.obstruction[satellites.first_signal]
+    return SkyView(satellites.satellite, azimuth_rad, elevation_rad, satellites.cn0_dbhz, use, obstruction)

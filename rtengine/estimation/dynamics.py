@@ -9,10 +9,13 @@ from receivers.model.arrays import FloatArray
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.kalman.state import State
 from rtengine.estimation.measurements.least_squares import Fit
+from rtengine.estimation.measurements.obstruction import severity, typical
+from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.snapshot import Snapshot
 from rtengine.estimation.parameters.dynamics import Dynamics
 
 POSITION, VELOCITY, MOTION = slice(0, 3), slice(3, 6), slice(0, 6)
+POSITION_INDEX = np.arange(POSITION.stop)
 _AXES = np.eye(3)
 
 
@@ -46,7 +49,7 @@ class Motion:
             self._step = step_s, *self._matrices(step_s, math.copysign(self._density_m2_s3, step_s))
         self._propagate(*self._step[1:])
         self._state.value[POSITION] -= origin_m - last[1]
-        if snapshot.position is not None and self._is_lost(snapshot.position):
+        if snapshot.position is not None and self._is_lost(snapshot.position, snapshot.prefit):
             self._restart(snapshot.position)
         return abs(step_s)
 
@@ -59,7 +62,7 @@ class Motion:
     def _propagate(self, transition: FloatArray, noise: FloatArray) -> None:
         _propagate_fast(self._state.value, self._state.covariance, transition, noise)
 
-    def _is_lost(self, fit: Fit) -> bool:
+    def _is_lost(self, fit: Fit, rover: Prefit) -> bool:
         """Whether the prediction is worthless, or the codes plainly contradict it."""
         dynamics, variance_m2 = self._dynamics, self._state.covariance.item(0, 0)
         if variance_m2 > (dynamics.worthless_factor * dynamics.unknown_position_m) ** 2:
@@ -67,6 +70,7 @@ class Motion:
         miss_m = math.dist(self._state.value[POSITION].tolist(), fit.solution.tolist())
         if miss_m < dynamics.unknown_position_m:
             return False
+        miss_m -= dynamics.reflected_snapshot_m * severity(typical(rover.signals.obstruction))
         return miss_m > dynamics.contradicting_sigmas * math.sqrt(3 * variance_m2 + fit.sigma**2)
 
     def _restart(self, fit: Fit | None) -> None:

@@ -10,7 +10,7 @@ from receivers.model.navigation import Ephemeris
 from receivers.model.records import DecodeContext
 from rtengine.estimation.measurements.model import MeasurementModel, Receiver
 from rtengine.estimation.measurements.single_differences import Corrections, single_differences
-from rtengine.estimation.parameters.noise import Weighting
+from rtengine.estimation.parameters import Parameters
 from rtengine.estimation.stores import Equipment
 from rtengine.geodesy.site import Site
 from rtengine.models.antenna import Antennas
@@ -33,7 +33,7 @@ def sky(data):
 
 def modelled(data, settings=None):
     (orbits, epoch), receiver = sky(data), Receiver(Equipment(Antennas()), MASK_DEG)
-    model = MeasurementModel(orbits, receiver, settings or EngineSettings(), Weighting())
+    model = MeasurementModel(orbits, receiver, settings or EngineSettings(), Parameters())
     return model.prefit(epoch, np.ones(len(epoch), np.int64), SITE, epoch.time_ns)
 
 

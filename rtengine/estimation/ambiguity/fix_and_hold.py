@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
-from rtengine.estimation.ambiguity.fixed_solution import Fix, FloatSolution, Refusal
+from rtengine.estimation.ambiguity.confirmation import Confirmation
+from rtengine.estimation.ambiguity.fixed_solution import Doubt, Fix, FloatSolution, Refusal
 from rtengine.estimation.ambiguity.held_integers import Held, HeldIntegers
 from rtengine.estimation.ambiguity.integer_problem import Ambiguities, Decorrelator
 from rtengine.estimation.ambiguity.lambda_method import search
@@ -20,6 +21,7 @@ from rtengine.estimation.kalman.data_snooping import find_outliers
 from rtengine.estimation.kalman.design import LinearModel
 from rtengine.estimation.kalman.schedule import Schedule
 from rtengine.estimation.kalman.update import Innovation, innovate, whitened_gain
+from rtengine.estimation.measurements.obstruction import severity
 from rtengine.estimation.parameters import Parameters
 from rtengine.events import EventLog
 from rtengine.solution import EventKind
@@ -33,7 +35,9 @@ class Resolver:
         self._fixer, self._held = PartialFixer(parameters.ambiguity), HeldIntegers(parameters.ambiguity)
         self._revalidation = Schedule(self._limits.revalidation_s, self._limits.revalidation_epochs)
         self._decorrelator = Decorrelator()
-        self._mean_disturbance = 0.0
+        self._confirming = parameters.ambiguity.confirming
+        self._confirmation = Confirmation(self._confirming)
+        self._mean_disturbance = self._severity = 0.0
         self._last_free = b""
         self._ratio: float | None = None
 
@@ -42,26 +46,33 @@ class Resolver:
         differences = floats.differences
         self._follow_disturbance(floats)
         self._revalidation.tick(step_s)
+        self._confirmation.expose(step_s, floats.obstruction)
         eligible = np.isfinite(differences.phase_m) & ~(differences.half_cycle | floats.rejected)
         states = Conditioned.on_nothing(floats.value, floats.covariance)
         ambiguities = Ambiguities(states, floats.state_index, differences.signal, differences.group)
         held = self._held_as_measurements(floats, ambiguities, eligible)
-        if held is None:
+        outcome = held and self._fix_given(held, floats, ambiguities, eligible)
+        if outcome is None:
+            self._confirmation.renew()
             outcome = self._fixer.fix(ambiguities, eligible.nonzero()[0], self._margin)
-        else:
-            outcome = self._fix_given(held, ambiguities, eligible)
         if isinstance(outcome, Fix):
             self._ratio = outcome.ratio
             if not math.isnan(outcome.log_ratio):
-                self._held.enter(step_s, floats, outcome)
+                slowness = 1 + self._limits.obstructed_independence * self._severity
+                self._held.enter(step_s / slowness, floats, outcome)
         return outcome
 
     @property
     def _margin(self) -> float:
-        """While phases keep breaking, the unbroken ones are not what the model says either."""
-        return self._limits.threshold_per_disturbance * self._mean_disturbance
+        """While phases keep breaking or are obstructed, the rest are not what the model says either."""
+        limits = self._limits
+        return (
+            limits.threshold_per_disturbance * self._mean_disturbance
+            + limits.obstructed_margin * self._severity
+        )
 
     def _follow_disturbance(self, floats: FloatSolution) -> None:
+        self._severity = severity(floats.obstruction)
         counted = min(floats.disturbance, self._limits.most_counted_disturbance)
         self._mean_disturbance += (counted - self._mean_disturbance) * self._limits.disturbance_pace
         if floats.disturbance > self._limits.hopeless_disturbance:
@@ -113,21 +124,49 @@ class Resolver:
         log_ratio = (norm - found.best_norm) / max(found.best_norm / count, 1.0) / 2
         return log_ratio < self._limits.overturning_log_ratio
 
-    def _fix_given(self, held: Innovation, ambiguities: Ambiguities, eligible: BoolArray) -> Fix | Refusal:
+    def _is_confirmed(self, held: Conditioned, ambiguities: Ambiguities, eligible: BoolArray) -> bool:
+        if not (self._confirmation.is_wanted and self._revalidation.is_due):
+            return True
+        margin = self._confirming.log_ratio - self._validation.accepted_log_ratio
+        self._confirmation.compare(held, self._fixer.fix(ambiguities, eligible.nonzero()[0], margin))
+        return not self._confirmation.has_expired
+
+    def _fix_given(
+        self, held: Innovation, floats: FloatSolution, ambiguities: Ambiguities, eligible: BoolArray
+    ) -> Fix | Refusal | None:
+        """None if the held integers have expired."""
         gain, (value, covariance, _) = whitened_gain(held), ambiguities.states
         states = Conditioned(value + held.whitened.dot(gain), covariance, gain)
+        if not self._is_confirmed(states, ambiguities, eligible):
+            self._held.release(floats.differences.slot)
+            self._events.emit(
+                EventKind.FIX_RELEASED, "the obstructed signals do not confirm the held integers"
+            )
+            return None
         # A reference satellite is both: tied by the held integers, and left in the search.
         is_tied = np.zeros(len(eligible), np.bool_)
         is_tied[held.pairs.row] = True
         free = (eligible & ~is_tied).nonzero()[0]
         is_tied[held.pairs.reference] = True
-        fix = Fix(states, is_tied.nonzero()[0], len(gain), self._ratio)
+        fix = Fix(
+            states,
+            is_tied.nonzero()[0],
+            len(gain),
+            self._ratio,
+            doubt=self._doubt(ambiguities.states, states),
+        )
         if self._can_wait(fix, ambiguities.signal[free]):
             return fix
         fewest = max(self._limits.fewest_held - fix.integer_count, 1)
         return self._joined(
             fix, self._fixer.fix(ambiguities._replace(states=states), free, self._margin, fewest)
         )
+
+    def _doubt(self, floats: Conditioned, held: Conditioned) -> Doubt | None:
+        """While other integers fit better, the held ones vouch for nothing."""
+        if self._ratio is None or self._ratio >= 1:
+            return None
+        return Doubt.of(floats, held, self._validation.certain_log_ratio)
 
     def _can_wait(self, held: Fix, free_signals: IntArray) -> bool:
         """Where few are left to fix, and the same few, they are not searched at every epoch."""
@@ -143,6 +182,7 @@ class Resolver:
         return more._replace(
             rows=np.array(sorted({*held.rows.tolist(), *more.rows.tolist()})),
             integer_count=held.integer_count + more.integer_count,
+            doubt=held.doubt or more.doubt,
             ratio=held.ratio if held.integer_count >= more.integer_count else more.ratio,
         )
 

@@ -4,8 +4,11 @@ import math
 from typing import NamedTuple
 
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
+from rtengine.estimation.dynamics import POSITION, POSITION_INDEX
 from rtengine.estimation.kalman.conditioned import Conditioned
 from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.estimation.measurements.solution_separation import Separation
+from rtengine.estimation.parameters.ambiguity import Ambiguity
 from rtengine.solution import Reason
 
 
@@ -20,6 +23,20 @@ class FloatSolution(NamedTuple):
     restart_count: IntArray
     rejected: BoolArray  # the phases that this epoch left out
     disturbance: float  # the share of the phases that slipped or were left out
+    obstruction: float  # the part that lasts, of the median signal's
+
+
+class Doubt(NamedTuple):
+    """Of integers that are not yet certain: the position without them."""
+
+    offset_m: FloatArray  # from the fixed position
+    covariance_m2: FloatArray
+    sigmas: float  # so many of these make up for the certainty that the integers lack
+
+    @classmethod
+    def of(cls, without: Conditioned, fixed: Conditioned, lacking_log_ratio: float) -> "Doubt":
+        offset_m = without.value[POSITION] - fixed.value[POSITION]
+        return cls(offset_m, without.covariance_of(POSITION_INDEX), math.sqrt(2 * lacking_log_ratio))
 
 
 class Fix(NamedTuple):
@@ -28,8 +45,7 @@ class Fix(NamedTuple):
     integer_count: int
     ratio: float | None
     log_ratio: float = math.nan  # of the integers that this epoch added, if it added any
-    # Where the second-best integers would put the position, if they cannot be ruled out.
-    second_best_offset_m: FloatArray | None = None
+    doubt: Doubt | None = None
     non_integers: tuple[int, ...] = ()  # the rows whose ambiguities were plainly no integers
 
 
@@ -39,3 +55,17 @@ class Refusal(NamedTuple):
     # Given the best integers, though unproven. The errors that they leave are the least there can be.
     best_guess: Conditioned | None = None
     non_integers: tuple[int, ...] = ()
+
+
+def gives_centimetres(
+    fix: Fix, covariance_m2: FloatArray, up: FloatArray, seen: Separation, limits: Ambiguity
+) -> bool:
+    """What the status `fixed` promises. A fix whose satellites do not check each other has infinite bias."""
+    vertical_m2 = float(up.dot(covariance_m2).dot(up))
+    return (
+        sum(covariance_m2.diagonal().tolist()) - vertical_m2 <= limits.loosest_horizontal_m**2
+        and vertical_m2 <= limits.loosest_vertical_m**2
+        and seen.horizontal_bias_m <= limits.largest_bias_factor * limits.loosest_horizontal_m
+        and seen.vertical_bias_m <= limits.largest_bias_factor * limits.loosest_vertical_m
+        and (fix.ratio is None or fix.ratio >= limits.lowest_ratio_held)
+    )

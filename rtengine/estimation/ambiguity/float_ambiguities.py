@@ -3,6 +3,7 @@
 import numpy as np
 
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
+from rtengine.estimation.dynamics import POSITION
 from rtengine.estimation.kalman.state import Kind, State
 from rtengine.estimation.measurements.arcs import Slip
 from rtengine.estimation.measurements.single_differences import SingleDifferences
@@ -67,6 +68,14 @@ class FloatAmbiguities:
         is_spent = in_a_row >= self._slips.most_rejections_in_a_row
         self._rejections[slot] = in_a_row * ~is_spent
         self._arc[slot[is_spent]] = _UNSTARTED
+
+    def loosen(
+        self, differences: SingleDifferences, index: IntArray, partials: FloatArray, added_m2: FloatArray
+    ) -> None:
+        """Doubt the position by so much more. The ambiguities shift with it, so the phases fit as before."""
+        effect = np.zeros((len(self._state.value), 3))
+        effect[POSITION], effect[index] = np.eye(3), -partials / differences.wavelength_m[:, None]
+        self._state.covariance += effect @ added_m2 @ effect.T
 
     def restart_counts(self, differences: SingleDifferences) -> IntArray:
         counts: IntArray = self._restarts[differences.slot]

@@ -6,7 +6,7 @@ import numpy as np
 
 from receivers.compiled import kernel_of
 from receivers.model.arrays import FloatArray, IntArray
-from rtengine.estimation.ambiguity.fixed_solution import Fix, Refusal
+from rtengine.estimation.ambiguity.fixed_solution import Doubt, Fix, Refusal
 from rtengine.estimation.ambiguity.integer_problem import Ambiguities, Decorrelator, IntegerProblem, Whitened
 from rtengine.estimation.ambiguity.lambda_method import Candidates, count_reliable, search
 from rtengine.estimation.ambiguity.validation import (
@@ -17,7 +17,6 @@ from rtengine.estimation.ambiguity.validation import (
     passes_ratio_test,
     ratio,
 )
-from rtengine.estimation.dynamics import POSITION
 from rtengine.estimation.kalman.conditioned import Conditioned
 from rtengine.estimation.kalman.data_snooping import ROUNDING, first_largest
 from rtengine.estimation.parameters.ambiguity import Ambiguity
@@ -124,11 +123,12 @@ class PartialFixer:
     ) -> Fix:
         count = len(part.best)
         whitened = Whitened(whole.combination[:count], whole.residual[:count])
-        fixed, offset_m = _conditioned(states, problem, whitened), None
-        if log_ratio < self._validation.certain_log_ratio and not math.isnan(part.second[0]):
-            change = whitened.residual - problem.whitened(part.second).residual
-            offset_m = change @ fixed.gain[-count:, POSITION]
-        return Fix(fixed, problem.rows, count, ratio(part.second_norm, part.best_norm), log_ratio, offset_m)
+        fixed, lacking = (
+            _conditioned(states, problem, whitened),
+            self._validation.certain_log_ratio - log_ratio,
+        )
+        doubt = Doubt.of(states, fixed, lacking) if lacking > 0 else None
+        return Fix(fixed, problem.rows, count, ratio(part.second_norm, part.best_norm), log_ratio, doubt)
 
 
 def _conditioned(states: Conditioned, problem: IntegerProblem, whitened: Whitened) -> Conditioned:

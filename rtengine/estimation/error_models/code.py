@@ -37,22 +37,22 @@ class ReceiverErrors:
         self._factors = code_multipath_factors(noise)
         self._noise = VarianceComponents(BAND_COUNT, noise.code.code_m)
         self._multipath = VarianceComponents(BAND_COUNT, noise.code.multipath_m)
-        self._multipath_index: IntArray = np.zeros(0, np.int64)
+        self.multipath_index: IntArray = np.zeros(0, np.int64)
 
     def add_to(self, design: Design, state: State, differences: SingleDifferences) -> None:
         band, factor = differences.band, differences.variance_factor
         design.variance[CODE] = self._noise.variance[band] * factor
         variance_m2 = (self._multipath.variance * self._factors)[band] * factor
-        self._multipath_index = state.require(
+        self.multipath_index = state.require(
             Kind.CODE_MULTIPATH, differences.signal, variance_m2, self._process
         )
-        design.add(CODE, self._multipath_index, 1.0)
+        design.add(CODE, self.multipath_index, 1.0)
 
     def estimate_variances(
         self, step_s: float, state: State, differences: SingleDifferences, residuals: Evidence
     ) -> None:
         self._noise.estimate(step_s, differences.band, residuals)
-        self._multipath.estimate(step_s, differences.band, evidence_of_states(state, self._multipath_index))
+        self._multipath.estimate(step_s, differences.band, evidence_of_states(state, self.multipath_index))
 
     def sigma_m(self, differences: SingleDifferences, row: int) -> float:
         band, factor = differences.band[row], differences.variance_factor[row]

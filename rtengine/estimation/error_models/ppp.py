@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receivers.model.arrays import IntArray
+from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.signals import CODES_A_SATELLITE, SATELLITES_A_SYSTEM, System
 from rtengine.estimation.error_models.adaptive_noise import ProcessNoiseFactors
 from rtengine.estimation.error_models.ppp_ionosphere import SlantDelays
@@ -14,6 +14,7 @@ from rtengine.estimation.kalman.variance_components import (
     evidence_of_residuals,
     evidence_of_states,
 )
+from rtengine.estimation.measurements.obstruction import typical
 from rtengine.estimation.measurements.precise_model import ProductUncertainty
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import BAND_COUNT, SingleDifferences
@@ -44,8 +45,10 @@ class PppErrors:
         self._range_factors = ProcessNoiseFactors(len(System), parameters.adaptive_noise)
         self._wet_factors = ProcessNoiseFactors(1, parameters.adaptive_noise)
         self._ionosphere = SlantDelays(library, navigation, parameters.ionosphere)
+        self.obstruction = 0.0
         self._has_streamed = False
         self._multipath_index: IntArray = np.zeros(0, np.int64)
+        self._phase_multipath_index: IntArray = np.zeros(0, np.int64)
         self._air_sources: tuple[type, ...] = ()
 
     def watch(self, signals: SingleDifferences, rover: Prefit, products: ProductUncertainty) -> None:
@@ -53,7 +56,15 @@ class PppErrors:
         if not self._has_streamed and products.is_streamed.any():
             self._has_streamed = True
             self._wet_factors.start_from(self._ppp.troposphere.stream_wet_factor)
+        self.obstruction = typical(signals.obstruction)
         self._ionosphere.watch(signals, rover)
+
+    def slow_errors_m(self, value: FloatArray) -> FloatArray:
+        return value[self._phase_multipath_index]
+
+    def position_drift_m2(self, step_s: float) -> float:
+        """PPP has no other way to converge than its memory."""
+        return 0.0
 
     def ionosphere_rate_m_s(self, products: ProductUncertainty) -> float:
         return self._ionosphere.rate_m_s
@@ -91,7 +102,10 @@ class PppErrors:
         self._multipath_index = state.require(Kind.CODE_MULTIPATH, signals.signal, code_m2, process)
         design.add(CODE, self._multipath_index, 1.0)
         phase_m2 = self._ppp.phase_multipath_m**2 * factor
-        design.add(PHASE, state.require(Kind.PHASE_MULTIPATH, signals.satellite, phase_m2, process), 1.0)
+        self._phase_multipath_index = state.require(
+            Kind.PHASE_MULTIPATH, signals.satellite, phase_m2, process
+        )
+        design.add(PHASE, self._phase_multipath_index, 1.0)
 
     def _add_code_biases(
         self, design: Design, state: State, signals: SingleDifferences, products: ProductUncertainty

@@ -8,20 +8,23 @@ from receivers.model.arrays import BoolArray, FloatArray, IntArray
 from receivers.model.signals import signal_name
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.ambiguity.fix_and_hold import Resolver
-from rtengine.estimation.ambiguity.fixed_solution import Fix, FloatSolution, Refusal
+from rtengine.estimation.ambiguity.fixed_solution import Fix, FloatSolution, Refusal, gives_centimetres
 from rtengine.estimation.ambiguity.float_ambiguities import FloatAmbiguities
-from rtengine.estimation.dynamics import MOTION, POSITION, VELOCITY, Motion
+from rtengine.estimation.ambiguity.float_check import discredit_m2
+from rtengine.estimation.dynamics import MOTION, POSITION, POSITION_INDEX, VELOCITY, Motion
 from rtengine.estimation.filters.estimate import Detail, Estimate, PhaseDetail
 from rtengine.estimation.kalman.data_snooping import DivergenceTest, find_outliers
 from rtengine.estimation.kalman.design import CODE, PHASE, Design, LinearModel
 from rtengine.estimation.kalman.schedule import Schedule
-from rtengine.estimation.kalman.state import State
+from rtengine.estimation.kalman.state import Kind, State
 from rtengine.estimation.kalman.update import Innovation, NumericalError, correct, innovate
 from rtengine.estimation.measurements.arcs import Slip
 from rtengine.estimation.measurements.cycle_slips import SlipDetector
+from rtengine.estimation.measurements.obstruction import obstructed_inflation
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import SingleDifferences
 from rtengine.estimation.measurements.snapshot import Snapshot
+from rtengine.estimation.measurements.solution_separation import Separation, Support, separation
 from rtengine.estimation.parameters import Parameters
 from rtengine.events import EventLog
 from rtengine.settings import EngineSettings
@@ -29,13 +32,22 @@ from rtengine.solution import EventKind, Reason, Status
 
 # What an error model needs to know of each epoch: for RTK the baseline, for PPP the products' uncertainty.
 _Conditions = TypeVar("_Conditions", contravariant=True)
-_POSITION_INDEX = np.arange(POSITION.start, POSITION.stop)
 
 
 class CarrierErrors(Protocol[_Conditions]):
     """All that sets one use of the filter apart: what its rows hold besides position and ambiguity."""
 
     float_status: Status
+
+    @property
+    def obstruction(self) -> float:
+        """The part that lasts, of the median signal's."""
+
+    def slow_errors_m(self, value: FloatArray, /) -> FloatArray:
+        """By row: the multipath and the like that these states find in the phase."""
+
+    def position_drift_m2(self, step_s: float) -> float:
+        """How far the ambiguities may together have led the position astray in this time."""
 
     def ionosphere_rate_m_s(self, conditions: _Conditions, /) -> float:
         """How fast the delay in the differences may change."""
@@ -71,6 +83,13 @@ class _Screened(NamedTuple):
     rejected: BoolArray  # by block and row
 
 
+class _Verdict(NamedTuple):
+    value: FloatArray
+    covariance_m2: FloatArray  # of the position
+    separation: Separation
+    reason: Reason | None  # why it is not fixed
+
+
 class CarrierFilter(Generic[_Conditions]):
     def __init__(
         self,
@@ -104,6 +123,7 @@ class CarrierFilter(Generic[_Conditions]):
         fix = self._resolve_ambiguities(step_s, snapshot.prefit, phases, screened)  # LAMBDA, partial, hold
         estimate = self._estimate(snapshot, phases, screened, fix)
         self._errors.estimate_variances(step_s, self._state, differences, screened.innovation, fix)
+        self._forget(step_s, snapshot.prefit, phases, fix)
         return estimate
 
     def _restart_slipped_ambiguities(
@@ -185,6 +205,7 @@ class CarrierFilter(Generic[_Conditions]):
                 rejected=rejected,
                 disturbance=np.count_nonzero(slip + rejected)
                 / np.count_nonzero(np.isfinite(differences.phase_m)),
+                obstruction=self._errors.obstruction,
             )
             fix = self._resolver.resolve(step_s, floats)
             if fix.non_integers:
@@ -193,47 +214,61 @@ class CarrierFilter(Generic[_Conditions]):
         self._ambiguities.note_rejections(differences, rejected)
         return fix
 
+    def _forget(self, step_s: float, rover: Prefit, phases: _Phases, fix: Fix | Refusal | None) -> None:
+        """The float position drifts with obstructed phases, and is doubted when the integers tell of it."""
+        added_m2 = discredit_m2(self._state, fix, self._parameters.ambiguity)
+        if self._errors.obstruction > self._parameters.obstruction.negligible:
+            added_m2 = self._errors.position_drift_m2(step_s) * np.eye(3) + (
+                0.0 if added_m2 is None else added_m2
+            )
+        if added_m2 is None:
+            return
+        partials = rover.satellites.partials[phases.differences.satellite_index]
+        self._ambiguities.loosen(phases.differences, phases.ambiguity_index, partials, added_m2)
+
     def _estimate(
         self, snapshot: Snapshot, phases: _Phases, screened: _Screened, fix: Fix | Refusal | None
     ) -> Estimate:
         differences, rejected = phases.differences, screened.rejected
-        weight, status = np.reciprocal(differences.variance_factor), self._errors.float_status
-        reason: Reason | None
-        if isinstance(fix, Fix):
-            value, covariance_m2 = fix.states.value, fix.states.covariance_of(_POSITION_INDEX)
-            reason = Reason.FIX_IMPRECISE
-            if self._gives_centimetres(snapshot.prefit, covariance_m2, differences.satellite[fix.rows]):
-                weight *= np.bincount(fix.rows, minlength=len(weight))
-                status, reason = Status.FIXED, None
-        else:
-            value, covariance_m2 = self._state.value, self._state.covariance[POSITION, POSITION].copy()
-            reason = fix.reason if fix else None
-        self._is_fixed = status is Status.FIXED
+        found = self._verdict(snapshot.prefit, differences, fix)
+        self._is_fixed = found.reason is None and isinstance(fix, Fix)
         return Estimate(
-            status=status,
-            reason=reason,
-            offset_m=value[POSITION].copy(),
-            covariance_m2=covariance_m2,
-            velocity_m_s=self._velocity_m_s(snapshot, value),
+            status=Status.FIXED if self._is_fixed else self._errors.float_status,
+            reason=found.reason,
+            offset_m=found.value[POSITION].copy(),
+            covariance_m2=found.covariance_m2,
+            velocity_m_s=self._velocity_m_s(snapshot, found.value),
             differences=differences,
             rejected=rejected[CODE] & (rejected[PHASE] | np.isnan(differences.phase_m)),
-            weight=weight,
+            separation=found.separation,
             ratio=None if fix is None else fix.ratio,
             fixed_count=fix.integer_count if isinstance(fix, Fix) else 0,
-            second_best_offset_m=fix.second_best_offset_m if isinstance(fix, Fix) else None,
-            detail=self._detail(phases, screened.model, value, weight) if self._settings.trace else None,
+            doubt=fix.doubt if isinstance(fix, Fix) else None,
+            detail=self._detail(phases, screened.model, found.value, fix) if self._settings.trace else None,
         )
 
-    def _gives_centimetres(
-        self, rover: Prefit, covariance_m2: FloatArray, fixed_satellites: IntArray
-    ) -> bool:
-        limits, up = self._parameters.ambiguity, rover.site.rotation[2]
-        vertical_m2 = float(up.dot(covariance_m2).dot(up))
-        return (
-            len(set(fixed_satellites.tolist())) >= limits.fewest_fixed_satellites
-            and sum(covariance_m2.diagonal().tolist()) - vertical_m2 <= limits.loosest_horizontal_m**2
-            and vertical_m2 <= limits.loosest_vertical_m**2
-        )
+    def _verdict(self, rover: Prefit, differences: SingleDifferences, fix: Fix | Refusal | None) -> _Verdict:
+        """Integers that do not give centimetres still improve the position."""
+        weight = np.reciprocal(differences.variance_factor)
+        inflation = obstructed_inflation(self._errors.obstruction, self._parameters.integrity)
+        if isinstance(fix, Fix):
+            value, covariance_m2 = fix.states.value, fix.states.covariance_of(POSITION_INDEX) * inflation
+            errors_m, is_fixed = (
+                self._errors.slow_errors_m(value),
+                np.bincount(fix.rows, minlength=len(weight)),
+            )
+            seen = _separation(rover, differences, weight * is_fixed, errors_m)
+            if gives_centimetres(
+                fix, covariance_m2, rover.site.rotation[2], seen, self._parameters.ambiguity
+            ):
+                return _Verdict(value, covariance_m2, seen, None)
+            reason: Reason | None = Reason.FIX_IMPRECISE
+        else:
+            value, covariance_m2 = self._state.value, self._state.covariance[POSITION, POSITION] * inflation
+            errors_m, reason = self._errors.slow_errors_m(value), fix.reason if fix else None
+        if reason is Reason.FIX_CONTRADICTED:  # then only the codes say where the position is
+            errors_m = value[self._state.find(Kind.CODE_MULTIPATH, differences.signal)]
+        return _Verdict(value, covariance_m2, _separation(rover, differences, weight, errors_m), reason)
 
     def _velocity_m_s(self, snapshot: Snapshot, value: FloatArray) -> FloatArray:
         """Doppler gives the velocity of the instant; the filter knows only the mean since the last epoch."""
@@ -241,10 +276,24 @@ class CarrierFilter(Generic[_Conditions]):
             return value[VELOCITY].copy()
         return snapshot.velocity.solution
 
-    def _detail(self, phases: _Phases, model: LinearModel, value: FloatArray, weight: FloatArray) -> Detail:
+    def _detail(
+        self, phases: _Phases, model: LinearModel, value: FloatArray, fix: Fix | Refusal | None
+    ) -> Detail:
         code_m, phase_m = model.residuals(value).reshape(2, -1)
-        is_fixed = (weight > 0) & self._is_fixed
+        is_fixed = np.zeros(len(phase_m), np.bool_)
+        if isinstance(fix, Fix):
+            is_fixed[fix.rows] = self._is_fixed
         return Detail(code_m, PhaseDetail(phase_m, phases.slip, value[phases.ambiguity_index], is_fixed))
+
+
+def _separation(
+    rover: Prefit, differences: SingleDifferences, weight: FloatArray, errors_m: FloatArray
+) -> Separation:
+    satellites, own = rover.satellites, differences.satellite_index
+    summed, summed_m = (
+        np.bincount(own, each, len(satellites.system)) for each in (weight, weight * errors_m)
+    )
+    return separation(Support(satellites.partials, summed, satellites.system, summed_m), rover.site.rotation)
 
 
 def _without_codes(model: LinearModel) -> LinearModel:

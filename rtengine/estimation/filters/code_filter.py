@@ -9,16 +9,20 @@ from receivers.model.arrays import BoolArray, FloatArray, IntArray
 from receivers.model.signals import SATELLITES_A_SYSTEM
 from rtengine.estimation.dynamics import POSITION, VELOCITY, Motion, on_each_axis
 from rtengine.estimation.error_models.code import PathErrors, ReceiverErrors
+from rtengine.estimation.error_models.street import StreetErrors
 from rtengine.estimation.filters.estimate import Detail, Estimate
+from rtengine.estimation.filters.recent_support import RecentSupport
 from rtengine.estimation.kalman.data_snooping import DivergenceTest, find_outliers
 from rtengine.estimation.kalman.design import CODE, Design, LinearModel
 from rtengine.estimation.kalman.differencing import differenced
 from rtengine.estimation.kalman.state import State
 from rtengine.estimation.kalman.update import Innovation, innovate
 from rtengine.estimation.kalman.variance_components import Evidence, VarianceComponents
+from rtengine.estimation.measurements.obstruction import obstructed_inflation, severity, typical
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import SingleDifferences, starts_of_runs
 from rtengine.estimation.measurements.snapshot import Snapshot
+from rtengine.estimation.measurements.solution_separation import separation
 from rtengine.estimation.measurements.tdcp import TimeDifferences
 from rtengine.estimation.parameters import Parameters
 from rtengine.settings import EngineSettings
@@ -34,6 +38,8 @@ class CodeFilter:
     ) -> None:
         self._trace, self._outliers = settings.trace, parameters.outliers
         self._receiver, self._status = receiver, status
+        self._obstruction, self._integrity = parameters.obstruction, parameters.integrity
+        self._support = RecentSupport(parameters.integrity.support_memory_s)
         self._state = State(_LEADING.stop)
         self._motion = MotionWithLastPosition(self._state, parameters.dynamics, settings.static)
         self._doppler_noise = VarianceComponents(1, parameters.noise.code.doppler_m_s)
@@ -44,15 +50,18 @@ class CodeFilter:
         """One EKF step. None if the epoch has too little to go on. Raises NumericalError."""
         if not self._motion.has_begun and snapshot.position is None:
             return None
-        step_s = self._motion.predict(snapshot)
-        model = self._measurement_model(step_s, snapshot.prefit, differences, path)
-        innovation, rejected = self._reject_outliers(model)
+        step_s, rover = self._motion.predict(snapshot), snapshot.prefit
+        street = StreetErrors(rover, differences, self._obstruction)
+        street.keep_to_the_ground(self._state, step_s)
+        model = self._measurement_model(step_s, rover, differences, path)
+        innovation, rejected = self._reject_outliers(street.doubt_late_codes(self._state, model))
         if innovation is None:
             return None
         self._divergence.check(rejected[CODE])
         self._correct(innovation)
         self._estimate_variances(step_s, differences, model, innovation)
-        return self._estimate(differences, innovation, rejected[CODE])
+        street.widen_late_multipath(self._state, self._receiver.multipath_index)
+        return self._estimate(step_s, rover, differences, innovation, rejected[CODE])
 
     def _measurement_model(
         self, step_s: float, rover: Prefit, differences: SingleDifferences, path: PathErrors
@@ -109,7 +118,12 @@ class CodeFilter:
         self._receiver.estimate_variances(step_s, self._state, differences, evidence)
 
     def _estimate(
-        self, differences: SingleDifferences, innovation: Innovation, rejected: BoolArray
+        self,
+        step_s: float,
+        rover: Prefit,
+        differences: SingleDifferences,
+        innovation: Innovation,
+        rejected: BoolArray,
     ) -> Estimate:
         state, suspect = self._state, None
         residual_m = (innovation.w_numerator * innovation.model.variance)[: len(rejected)]
@@ -117,14 +131,19 @@ class CodeFilter:
             worst = int(np.argmax(np.abs(residual_m) * rejected))
             sigma_m = self._receiver.sigma_m(differences, worst)
             suspect = Suspect(int(differences.satellite[worst]), float(residual_m[worst]), sigma_m)
+        obstruction, weight = typical(differences.obstruction), ~rejected / differences.variance_factor
+        unsmoothed = max(severity(obstruction), self._integrity.unsmoothed_share)
+        multipath_m = unsmoothed * state.value[self._receiver.multipath_index]
+        support = self._support.add(step_s, rover, differences, weight, multipath_m)
+        inflation = obstructed_inflation(obstruction, self._integrity)
         return Estimate(
             status=self._status,
             offset_m=state.value[POSITION].copy(),
-            covariance_m2=state.covariance[POSITION, POSITION].copy(),
+            covariance_m2=state.covariance[POSITION, POSITION] * inflation,
             velocity_m_s=state.value[VELOCITY].copy(),
             differences=differences,
             rejected=rejected,
-            weight=~rejected / differences.variance_factor,
+            separation=separation(support, rover.site.rotation),
             suspect=suspect,
             detail=Detail(residual_m) if self._trace else None,
         )

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
+from rtengine.estimation.ambiguity.fixed_solution import Doubt
 from rtengine.estimation.measurements.single_differences import SingleDifferences
+from rtengine.estimation.measurements.solution_separation import Separation
 from rtengine.geodesy.site import Site
 from rtengine.solution import Reason, Status, Suspect
 
@@ -42,12 +44,11 @@ class Estimate(NamedTuple):
     velocity_m_s: FloatArray
     differences: SingleDifferences
     rejected: BoolArray
-    # What each row weighs in the position; zero if nothing. The fault hypotheses are built on it.
-    weight: FloatArray
+    separation: Separation
     reason: Reason | None = None
     ratio: float | None = None
     fixed_count: int = 0
-    second_best_offset_m: FloatArray | None = None
+    doubt: Doubt | None = None
     suspect: Suspect | None = None
     detail: Detail | None = None
     source: Source | None = None

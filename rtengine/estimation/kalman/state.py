@@ -36,6 +36,8 @@ class Kind(IntEnum):
     VERTICAL_IONOSPHERE = 8
     IONOSPHERE_DRIFT = 9
     SATELLITE_BIAS = 10
+    LASTING_CODE = 11
+    LASTING_PHASE = 12
 
 
 class State:
@@ -90,6 +92,10 @@ class State:
         self._processes["stationary_variance"][index] = variance
         self._processes["life_left_s"][index] = process.linger_s
         return index
+
+    def correlate(self, index: IntArray | int, correlation_time_s: FloatArray | float) -> None:
+        """In place of the time that their `GaussMarkov` gives."""
+        self._processes["decay_per_s"][index] = 1 / correlation_time_s
 
     def random_walk(self, index: IntArray | int, variance_per_s: FloatArray | float) -> None:
         """Let constants wander."""

@@ -20,6 +20,7 @@ from rtengine.estimation.measurements.computed import (
     by_satellite,
     observed_minus_computed,
 )
+from rtengine.estimation.measurements.obstruction import ObstructionMeter
 from rtengine.estimation.measurements.prefit import (
     BANDS_A_SYSTEM,
     Prefit,
@@ -27,8 +28,8 @@ from rtengine.estimation.measurements.prefit import (
     SignalNames,
     Signals,
 )
-from rtengine.estimation.measurements.weighting import Weights
-from rtengine.estimation.parameters.noise import Weighting
+from rtengine.estimation.measurements.weighting import variance_factors
+from rtengine.estimation.parameters import Parameters
 from rtengine.estimation.signal_tables import slot_of
 from rtengine.estimation.stores import Equipment
 from rtengine.geodesy.site import Site
@@ -37,6 +38,9 @@ from rtengine.models.geometry import sight_lines
 from rtengine.models.precise.choice import PreciseSelection
 from rtengine.settings import EngineSettings, Troposphere
 from rtengine.solution import Use
+
+# How fast a satellite in a medium orbit crosses the sky: 3 km/s over the ground, 23,000 km away.
+_MEDIUM_ORBIT_RAD_S = 1.3e-4
 
 
 class Orbits(Protocol):
@@ -73,14 +77,15 @@ class MeasurementModel:
     """For the epochs of one receiver."""
 
     def __init__(
-        self, orbits: Orbits, receiver: Receiver, settings: EngineSettings, weighting: Weighting
+        self, orbits: Orbits, receiver: Receiver, settings: EngineSettings, parameters: Parameters
     ) -> None:
         self._orbits = orbits
         self._equipment = receiver.equipment
         self._mask_rad = math.radians(receiver.mask_deg)
         self._is_hopfield = settings.troposphere == Troposphere.HOPFIELD
         self._system_off = np.array([letter not in settings.systems for letter in SYSTEM_LETTERS])
-        self._weights = Weights(weighting)
+        self._weighting = parameters.noise.weighting
+        self._obstruction = ObstructionMeter(parameters.obstruction.fading)
         self._last: tuple[_Layout, _Ephemerides] | None = None
 
     def prefit(self, epoch: Epoch, arc: IntArray, site: Site, orbit_time_ns: int) -> Prefit:
@@ -99,8 +104,11 @@ class MeasurementModel:
             antenna_m = antenna.range_correction_m(epoch.satellite, epoch.code, azimuth_rad, elevation_rad)
             code_m -= antenna_m
             phase_m -= antenna_m
-        factor = self._weights.factors(epoch.time_ns / SECOND_NS, names.slot, elevation_rad, epoch.cn0_dbhz)
-        signals = Signals(names, frequency_hz, code_m, phase_m, rate_m_s, factor, arc, epoch.flags)
+        obstruction = self._obstruction.measure(epoch.time_ns / SECOND_NS, names, satellites, epoch.cn0_dbhz)
+        factor = variance_factors(elevation_rad, epoch.cn0_dbhz, obstruction, self._weighting)
+        signals = Signals(
+            names, frequency_hz, code_m, phase_m, rate_m_s, factor, obstruction, arc, epoch.flags
+        )
         return Prefit(epoch.time_ns, site, satellites, signals)
 
     def uses_same_orbits(self, prefit: Prefit, epoch: Epoch, orbit_time_ns: int) -> bool:
@@ -118,11 +126,12 @@ class MeasurementModel:
         )
         states = selection.at_transmission(epoch.time_ns, first_m)
         range_m, rate_m_s, partials, azimuth_rad, elevation_rad = sight_lines(states, site.ecef_m)
+        slowness = _MEDIUM_ORBIT_RAD_S * range_m / np.hypot.reduce(states.velocity_m_s, axis=1)
         air = self._is_hopfield, epoch.time_ns / DAY_NS, site.latitude_rad, site.height_m
         wet_mapping = add_troposphere(range_m, partials, elevation_rad, site.rotation[2], *air)
         clocks = states.clock_s, states.clock_drift_s_s
         use = add_clocks(range_m, rate_m_s, *clocks, ephemerides.use, first_m, elevation_rad, self._mask_rad)
-        sky = azimuth_rad, elevation_rad, cn0_dbhz, wet_mapping, partials
+        sky = azimuth_rad, elevation_rad, cn0_dbhz, slowness, wet_mapping, partials
         satellites = Satellites(
             satellite, system, first_signal, use, *sky, selection.variance_m2, selection.serial
         )

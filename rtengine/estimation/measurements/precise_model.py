@@ -11,7 +11,7 @@ from receivers.model.time import SECOND_NS
 from rtengine.estimation.measurements.model import MeasurementModel, Receiver
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import ARC_STEP
-from rtengine.estimation.parameters.noise import Weighting
+from rtengine.estimation.parameters import Parameters
 from rtengine.geodesy.site import Site
 from rtengine.models.broadcast import Selection
 from rtengine.models.precise import tides
@@ -47,9 +47,9 @@ class ProductModel(MeasurementModel):
     """For SPP, DGNSS and RTK: the products where they serve, and the broadcast where they do not."""
 
     def __init__(
-        self, library: Library, receiver: Receiver, settings: EngineSettings, weighting: Weighting
+        self, library: Library, receiver: Receiver, settings: EngineSettings, parameters: Parameters
     ) -> None:
-        super().__init__(_BestOrbits(library), receiver, settings, weighting)
+        super().__init__(_BestOrbits(library), receiver, settings, parameters)
         self._library = library
 
     def prefit(self, epoch: Epoch, arc: IntArray, site: Site, orbit_time_ns: int) -> Prefit:
@@ -85,10 +85,10 @@ class PppModel(MeasurementModel):
     """Only satellites with precise orbits; the ionosphere stays in."""
 
     def __init__(
-        self, library: Library, receiver: Receiver, settings: EngineSettings, weighting: Weighting
+        self, library: Library, receiver: Receiver, settings: EngineSettings, parameters: Parameters
     ) -> None:
         self._precise = PreciseOrbits(library, precise_only=True)
-        super().__init__(self._precise, receiver, settings, weighting)
+        super().__init__(self._precise, receiver, settings, parameters)
         self._library = library
         self._wound_cycles = np.zeros(SATELLITE_COUNT)
         self._tides: tuple[int, Heavens, FloatArray] | None = None

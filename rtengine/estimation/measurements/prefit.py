@@ -20,6 +20,7 @@ class Satellites(NamedTuple):
     azimuth_rad: FloatArray
     elevation_rad: FloatArray
     cn0_dbhz: FloatArray
+    slowness: FloatArray  # how many times longer than one in a medium orbit it takes to cross the sky
     wet_mapping: FloatArray
     partials: FloatArray  # of the computed range by the receiver's position: nearly minus the line of sight
     orbit_variance_m2: FloatArray
@@ -45,6 +46,7 @@ class Signals(NamedTuple):
     phase_m: FloatArray
     rate_m_s: FloatArray
     variance_factor: FloatArray
+    obstruction: FloatArray  # the part of that factor which the antenna's surroundings add
     arc: IntArray
     flags: ByteArray  # the epoch's
 

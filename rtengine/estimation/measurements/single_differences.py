@@ -31,6 +31,7 @@ class Corrections(NamedTuple):
     code_m: FloatArray
     phase_m: FloatArray
     variance_factor: FloatArray
+    obstruction: FloatArray
     arc: IntArray
     flags: ByteArray
     time_ns: IntArray
@@ -39,17 +40,16 @@ class Corrections(NamedTuple):
     def measured(cls, base: Signals, time_ns: int) -> "Corrections":
         signal = base.names.signal
         times_ns = np.array([time_ns]).repeat(len(signal))
-        return cls(signal, base.code_m, base.phase_m, base.variance_factor, base.arc, base.flags, times_ns)
+        factors = base.variance_factor, base.obstruction
+        return cls(signal, base.code_m, base.phase_m, *factors, base.arc, base.flags, times_ns)
 
     @classmethod
     def of_codes(
         cls, signal: IntArray, code_m: FloatArray, variance_factor: FloatArray, time_ns: IntArray
     ) -> "Corrections":
         """They leave the rover's phases as they are."""
-        never = np.zeros(len(signal), np.int64)
-        return cls(
-            signal, code_m, np.zeros(len(signal)), variance_factor, never, never.astype(np.uint8), time_ns
-        )
+        zeros, never = np.zeros(len(signal)), np.zeros(len(signal), np.int64)
+        return cls(signal, code_m, zeros, variance_factor, zeros, never, never.astype(np.uint8), time_ns)
 
 
 class SingleDifferences(NamedTuple):
@@ -69,6 +69,7 @@ class SingleDifferences(NamedTuple):
     code_m: FloatArray
     phase_m: FloatArray
     variance_factor: FloatArray
+    obstruction: FloatArray
     age_s: FloatArray
     half_cycle: BoolArray
 
@@ -89,7 +90,7 @@ def undifferenced(rover: Prefit) -> SingleDifferences:
     """As if against a base that measured every signal without error."""
     signal, factor = rover.signals.names.signal, rover.signals.variance_factor
     perfect = Corrections.of_codes(signal, np.zeros(len(signal)), factor, np.full(len(signal), rover.time_ns))
-    return single_differences(rover, perfect, 0.0)
+    return single_differences(rover, perfect._replace(obstruction=rover.signals.obstruction), 0.0)
 
 
 def starts_of_runs(ordered: IntArray) -> BoolArray:
@@ -136,6 +137,7 @@ def _difference(rover: Signals, base: Corrections, time_ns: int, oldest_s: float
         code_m=rover.code_m[rows] - base.code_m[base_rows],
         phase_m=rover.phase_m[rows] - base.phase_m[base_rows],
         variance_factor=(rover.variance_factor[rows] + base.variance_factor[base_rows]) / 2,
+        obstruction=(rover.obstruction[rows] + base.obstruction[base_rows]) / 2,
         age_s=age_s[base_rows],
         half_cycle=(rover.flags[rows] | base.flags[base_rows]) & HALF_CYCLE_UNRESOLVED != 0,
     )
@@ -180,10 +182,10 @@ def _count_fast(satellite: IntArray, values: FloatArray) -> int:
 def _difference_fast(rover: Signals, base: Corrections, time_ns: int, oldest_s: float) -> tuple[Any, ...]:
     rows, base_rows = _match_fast(rover, base, time_ns, oldest_s)
     names, count = rover.names, len(rows)
-    whole, real = np.empty((7, count), np.int64), np.empty((6, count))
+    whole, real = np.empty((7, count), np.int64), np.empty((7, count))
     found = SingleDifferences(
         rows, whole[0], whole[1], whole[2], whole[3], whole[4], whole[5], whole[6],
-        real[0], real[1], real[2], real[3], real[4], real[5], np.empty(count, np.bool_),
+        real[0], real[1], real[2], real[3], real[4], real[5], real[6], np.empty(count, np.bool_),
     )  # fmt: skip
     for each in range(count):
         row, other = rows[each], base_rows[each]
@@ -198,6 +200,7 @@ def _difference_fast(rover: Signals, base: Corrections, time_ns: int, oldest_s: 
         found.code_m[each] = rover.code_m[row] - base.code_m[other]
         found.phase_m[each] = rover.phase_m[row] - base.phase_m[other]
         found.variance_factor[each] = (rover.variance_factor[row] + base.variance_factor[other]) / 2
+        found.obstruction[each] = (rover.obstruction[row] + base.obstruction[other]) / 2
         found.age_s[each] = max(time_ns - base.time_ns[other], 0) / SECOND_NS
         found.half_cycle[each] = (rover.flags[row] | base.flags[other]) & HALF_CYCLE_UNRESOLVED != 0
     return found[:]  # a plain tuple is handed back faster than a record

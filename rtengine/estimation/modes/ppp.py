@@ -25,7 +25,7 @@ class PppMode:
     def __init__(self, setup: Setup, navigation: Navigation, library: Library, rover: Receiver) -> None:
         settings, parameters, _ = self._setup = setup
         self._library, self._equipment = library, rover.equipment
-        self._model = PppModel(library, rover, settings, parameters.noise.weighting)
+        self._model = PppModel(library, rover, settings, parameters)
         self._errors = PppErrors(library, navigation, parameters.ppp, settings.static)
         self._filter: CarrierFilter[ProductUncertainty] | None = None
         self._tried_ns = 0

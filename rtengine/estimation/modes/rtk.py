@@ -10,13 +10,12 @@ from rtengine.estimation.corrections.baseline import Baseline
 from rtengine.estimation.error_models.rtk import RtkErrors
 from rtengine.estimation.filters.carrier_filter import CarrierFilter
 from rtengine.estimation.filters.estimate import Estimate, Source
-from rtengine.estimation.kalman.update import NumericalError
 from rtengine.estimation.measurements.single_differences import single_differences
 from rtengine.estimation.measurements.snapshot import Snapshot
 from rtengine.estimation.modes.mode import Setup
 from rtengine.estimation.stores import Equipment
 from rtengine.geodesy.site import Site
-from rtengine.solution import Reason, Status
+from rtengine.solution import Reason
 
 
 class RtkMode:
@@ -24,9 +23,6 @@ class RtkMode:
         self._setup, self._base, self._rover_equipment = setup, base, rover_equipment
         self._errors = RtkErrors(setup.parameters)
         self._filter: CarrierFilter[Baseline] | None = None
-        self._contradictions, self._patience_epochs = 0, setup.parameters.ambiguity.patience_epochs
-        height_factor = setup.parameters.integrity.floor_height_factor
-        self._floor_shape = np.array([1.0, 1.0, height_factor**2])
 
     def estimate(self, snapshot: Snapshot) -> Estimate | Reason:
         (settings, parameters, events), rover, base = self._setup, snapshot.prefit, self._base
@@ -46,7 +42,6 @@ class RtkMode:
             )
         baseline = base.baseline(rover.site, self._rover_equipment)
         estimate = self._filter.update(snapshot, differences, baseline)
-        self._watch(estimate, baseline)
         return estimate._replace(
             covariance_m2=estimate.covariance_m2 + self._error_floor_m2(rover.site, baseline),
             source=Source(min(differences.age_s.tolist()), base.station_id, base.site),
@@ -58,14 +53,5 @@ class RtkMode:
     def _error_floor_m2(self, site: Site, baseline: Baseline) -> FloatArray:
         limits = self._setup.parameters.integrity
         level_m2 = (limits.floor_m + limits.floor_per_m * baseline.effective_m) ** 2
-        return site.covariance_ecef_m2(level_m2 * self._floor_shape)
-
-    def _watch(self, estimate: Estimate, baseline: Baseline) -> None:
-        """A float solution that no integers fit has swallowed a slip, and would keep it."""
-        limits = self._setup.parameters.ambiguity
-        self._contradictions = self._contradictions + 1 if estimate.reason is Reason.FIX_CONTRADICTED else 0
-        if estimate.status is Status.FIXED:
-            self._patience_epochs = limits.patience_epochs
-        if self._contradictions >= self._patience_epochs and baseline.effective_m < limits.restarts_up_to_m:
-            self._contradictions, self._patience_epochs = 0, limits.patience_growth * self._patience_epochs
-            raise NumericalError("no integers have fitted for a while")
+        up_m2 = level_m2 * limits.floor_height_factor**2 + limits.antennas_height_m**2
+        return site.covariance_ecef_m2(np.array([level_m2, level_m2, up_m2]))

@@ -12,6 +12,7 @@ from rtengine.estimation.parameters.base import Base
 from rtengine.estimation.parameters.dynamics import Dynamics
 from rtengine.estimation.parameters.integrity import Integrity
 from rtengine.estimation.parameters.noise import Noise
+from rtengine.estimation.parameters.obstruction import Obstruction
 from rtengine.estimation.parameters.outliers import Outliers
 from rtengine.estimation.parameters.ppp import Ppp
 from rtengine.estimation.parameters.sbas import Sbas
@@ -20,6 +21,7 @@ from rtengine.estimation.parameters.slips import Slips
 
 class Parameters(NamedTuple):
     noise: Noise = Noise()
+    obstruction: Obstruction = Obstruction()
     atmosphere: Atmosphere = Atmosphere()
     dynamics: Dynamics = Dynamics()
     slips: Slips = Slips()

@@ -12,7 +12,7 @@ class Validation(NamedTuple):
     # The model alone must make the integers this likely before the data are asked.
     worst_failure_rate: float = 0.3
     # Of the best integers to the second best: enough to fix, and enough to hold.
-    accepted_log_ratio: float = 7.0
+    accepted_log_ratio: float = 6.0
     certain_log_ratio: float = 16.0
     lowest_ratio: float = 1.3
     # Of integers to floats that fall anywhere.
@@ -34,6 +34,9 @@ class PartialFixing(NamedTuple):
 class Holding(NamedTuple):
     # The same integers seen again after this long count as new evidence: multipath has moved on.
     independent_after_s: float = 60.0
+    # Under obstruction it takes up to so many times longer, and the threshold rises by up to so much.
+    obstructed_independence: float = 2.0
+    obstructed_margin: float = 2.5
     revalidation_s: float = 5.0
     revalidation_epochs: int = 4
     # Other integers must be this much likelier to overturn the held ones.
@@ -51,6 +54,17 @@ class Holding(NamedTuple):
     disturbance_pace: float = 0.1
     most_counted_disturbance: float = 0.3
     hopeless_disturbance: float = 0.6
+
+
+class Confirming(NamedTuple):
+    """Fitted on the two `gorge` days. Exposure is the time held, weighted by the lasting obstruction."""
+
+    longest_exposure_s: float = 13_000.0
+    wanted_from_share: float = 0.125
+    # The fresh integers have only to agree, so they need less than a fix does.
+    log_ratio: float = 2.7
+    agreeing_sigmas: float = 3.0
+    loosest_variance_factor: float = 2.0
 
 
 class KnownLength(NamedTuple):
@@ -72,15 +86,18 @@ class Ambiguity(NamedTuple):
     validation: Validation = Validation()
     partial: PartialFixing = PartialFixing()
     holding: Holding = Holding()
+    confirming: Confirming = Confirming()
     known_length: KnownLength = KnownLength()
     # "Fixed" promises centimetres: integers that leave the position looser than this count as float.
-    loosest_horizontal_m: float = 0.03
-    loosest_vertical_m: float = 0.065
-    fewest_fixed_satellites: int = 5
+    # 10 cm across and 20 cm up are then at least 2.5 sigmas.
+    loosest_horizontal_m: float = 0.04
+    loosest_vertical_m: float = 0.08
+    # So do those whose residuals could mean a bias of so many times that, or that others fit better.
+    largest_bias_factor: float = 3.1
+    lowest_ratio_held: float = 0.75
     # While the fix stands, codes this often tell as much as all of them, at half the cost.
     code_interval_s: float = 4.0
-    # The filter restarts when no integers have fitted for so many epochs; if in vain, it waits longer.
-    patience_epochs: int = 20
-    patience_growth: int = 3
-    # A longer baseline would lose too much by starting again.
-    restarts_up_to_m: float = 15_000.0
+    # While no integers fit, the float position's variance doubles at each epoch, up to this sigma.
+    loosest_float_m: float = 2.0
+    # Beyond this, in RMS sigmas, from a certain fix, it is as uncertain as it is wrong.
+    farthest_float_sigmas: float = 2.0

@@ -10,9 +10,18 @@ class Integrity(NamedTuple):
     # Normal quantiles for a risk of 1e-7 an epoch: without a fault, and given one whose chance is 1e-4.
     fault_free_sigmas: float = 5.7
     faulted_sigmas: float = 3.3
+    # On the bias that the residuals could mean: the filter has not yet found all of an error that grows.
+    bias_factor: float = 1.5
+    # Obstruction raises a position's variance by up to this share. Fitted on `gorge` and `hongkong`.
+    obstructed_inflation: float = 1.1
+    # Under an open sky, phases smooth all but this share of the codes' multipath out of that bias.
+    unsmoothed_share: float = 0.6
+    # The code filter's position rests on the satellites of about this long.
+    support_memory_s: float = 10.0
     # RTK's error floor, which no length of session removes: antenna patterns, multipath, loading and orbits.
     floor_m: float = 0.002
-    floor_per_m: float = 2e-7
+    floor_per_m: float = 1e-7
     floor_height_factor: float = 2.0
+    antennas_height_m: float = 0.007
     # Satellites less one for each system: three unknowns, and one to check them.
     fewest_differences: int = 4

@@ -16,10 +16,6 @@ class Weighting(NamedTuple):
     lowest_sine: float = 0.05
     strong_dbhz: float = 44.0
     largest_cn0_factor: float = 1000.0
-    # Fading counts from this depth below the signal's recent best, and by at most this much more.
-    usual_fading_db: float = 5.0
-    deepest_fading_db: float = 15.0
-    best_forgotten_db_s: float = 0.02
 
 
 class HeavyTails(NamedTuple):
@@ -44,6 +40,9 @@ class RtkNoise(NamedTuple):
     # Between makes the GLONASS phase bias grows by up to 3 cm a channel (Wanninger 2012).
     channel_bias_m: float = 0.015
     matched_channel_bias_m: float = 0.002
+    # A moving antenna meets new reflections, but the base does not: multipath renews so much faster.
+    moving_from_m_s: float = 0.1
+    moving_renewal: float = 4.0
     tails: HeavyTails = HeavyTails()
 
 

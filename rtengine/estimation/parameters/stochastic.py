@@ -13,6 +13,9 @@ class GaussMarkov(NamedTuple):
     # If its stated variance changes by this factor at once, the error has come or gone. Zero for never.
     abrupt_change: float = 0.0
 
+    def faster(self, factor: float) -> "GaussMarkov":
+        return GaussMarkov(self.correlation_time_s / factor, *self[1:])
+
 
 CONSTANT = GaussMarkov()
 

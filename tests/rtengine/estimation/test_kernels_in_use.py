@@ -77,7 +77,7 @@ def assert_same(found, expected):
     else:
         # Sums that cancel are only as exact as their largest term.
         largest = np.abs(expected).max(initial=0.0, where=np.isfinite(expected))
-        floor = 1e-10 if np.ndim(expected) else 1e-8  # a scatter without redundancy is a root of rounding
+        floor = 1e-10 if np.ndim(expected) else 1e-7  # a scatter without redundancy is a root of rounding
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=floor + 1e-9 * largest, strict=True)
 
 

@@ -51,3 +51,11 @@ def test_slips_that_mask_each_other_on_one_band(data, seed):
     recording = case(data, "galway-static")
     result = tally(recording, faults.unflagged_slips(recording, seed))
     assert (result.wrong, result.good_percent > 98) == (0, True)
+
+
+@pytest.mark.parametrize("fault", ["diffraction", "the same, no fading", "drifts"])
+@pytest.mark.parametrize("name", ["dominican-f9p", "paris-12km"])
+def test_smooth_errors_on_many_signals_stay_within_the_levels(data, name, fault):
+    recording = case(data, name)
+    result = tally(recording, FAULTS[fault](recording), most_epochs=300)
+    assert (result.misled, result.wrong, result.good_percent > 70) == (0, 0, True)

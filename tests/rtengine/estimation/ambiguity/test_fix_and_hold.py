@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from rtengine.estimation.ambiguity.fix_and_hold import Resolver
 from rtengine.estimation.ambiguity.fixed_solution import Fix, FloatSolution
@@ -23,10 +24,10 @@ def fresh(events=None):
     return Resolver(Parameters(), events or EventLog())
 
 
-def resolve(resolver, states, restart_count=1, disturbance=0.0):
+def resolve(resolver, states, restart_count=1, disturbance=0.0, obstruction=0.0):
     by_row = DIFFERENCES, 3 + ALL, np.full(COUNT, restart_count), NONE
     return resolver.resolve(
-        1.0, FloatSolution(states.value, states.covariance, np.zeros(3), *by_row, disturbance)
+        1.0, FloatSolution(states.value, states.covariance, np.zeros(3), *by_row, disturbance, obstruction)
     )
 
 
@@ -48,6 +49,19 @@ def test_held_integers_fix_what_a_fresh_search_cannot():
 def test_restarted_ambiguities_and_a_general_disturbance_are_not_held():
     assert not is_precise(resolve(holding(), weakened(), restart_count=2))
     assert not is_precise(resolve(holding(), weakened(), disturbance=0.8))
+
+
+@pytest.mark.parametrize(
+    ("is_confirmed", "obstruction", "lasts"), [(False, 0, True), (False, 1, False), (True, 1, True)]
+)
+def test_under_obstruction_held_integers_last_only_while_a_fresh_search_agrees(
+    is_confirmed, obstruction, lasts
+):
+    resolver, strong = holding(), float_solution(5, position_sigma_m=0.03)
+    obstruction *= Parameters().ambiguity.confirming.longest_exposure_s / 20
+    for _ in range(40):
+        resolve(resolver, strong if is_confirmed else weakened(), obstruction=obstruction)
+    assert is_precise(resolve(resolver, weakened())) == lasts
 
 
 def test_wrong_held_integers_give_way_to_the_right_ones():
