@@ -23,6 +23,7 @@ from receivers.model.sbas import SbasMessage
 from receivers.model.station import StationEquipment, StationPosition
 from receivers.model.time import SECOND_NS, WEEK_NS, from_calendar, time_text
 from receivers.rtcm2.logs import is_rtcm2, with_time_marks
+from rtengine.antenna_view.tally import ViewTally
 from rtengine.batch.correction_logs import SbasFile, read_ahead_but_sbas, with_ssr
 from rtengine.batch.feeding import Solver, StationRecord, solve_records
 from rtengine.batch.window import Window
@@ -81,6 +82,7 @@ class Session:
         self.statuses: Counter[Status] = Counter()
         self.reasons: Counter[Reason] = Counter()
         self.solved = Span()
+        self.view = ViewTally()
         self.first_fix_ns: int | None = None
         self._inputs = inputs
         self._settings = settings or EngineSettings()
@@ -302,6 +304,7 @@ class Session:
     def _count(self, solution: Solution) -> None:
         self.solved.add(solution.time_ns)
         self.statuses[solution.status] += 1
+        self.view.note(solution)
         if solution.status is Status.FIXED and self.first_fix_ns is None:
             self.first_fix_ns = solution.time_ns
         if solution.attitude:

@@ -143,13 +143,7 @@ def _summary(session: Session, last: Solution | None, took_s: float) -> Iterator
             yield f"  {status:6}{count:8} {100 * count / total:6.1f} %"
     if session.first_fix_ns is not None:
         yield f"first fix after {(session.first_fix_ns - session.solved.first_ns) / SECOND_NS:.0f} s"
-    for reason, count in session.reasons.most_common(3):
-        yield f"no better in {count} epochs: {EXPLANATIONS[reason]}"
-    if session.headings:
-        yield f"heading in {session.headings[None]} epochs"
-    for cause, count in session.headings.most_common(3):
-        if cause:
-            yield f"no heading in {count} epochs: {EXPLANATIONS[cause]}"
+    yield from _causes(session)
     if last:
         yield (
             f"last position ({last.status}): latitude {last.latitude_deg:.9f}, "
@@ -158,3 +152,15 @@ def _summary(session: Session, last: Solution | None, took_s: float) -> Iterator
     if position := session.stated_base_position:
         source = "its RINEX header, where it is often approximate" if position.is_marker else "its log"
         yield f"base position {' '.join(f'{axis_m:.4f}' for axis_m in position.ecef_m)}, from {source}"
+
+
+def _causes(session: Session) -> Iterator[str]:
+    for reason, count in session.reasons.most_common(3):
+        yield f"no better in {count} epochs: {EXPLANATIONS[reason]}"
+    if obstruction := session.view.obstruction():
+        yield f"fixes are missing or loose because {obstruction.symptom}; {obstruction.remedy}"
+    if session.headings:
+        yield f"heading in {session.headings[None]} epochs"
+    for cause, count in session.headings.most_common(3):
+        if cause:
+            yield f"no heading in {count} epochs: {EXPLANATIONS[cause]}"

@@ -104,6 +104,7 @@ class Daemon:
             waiting_epochs=self._pipeline.waiting_epochs,
             solution_age_s=self.solutions.age_s,
             latency_s=self.solutions.latency_s,
+            obstruction=self.monitor.view.obstruction(),
         )
 
     def _facts(self) -> dict[str, Any]:

@@ -178,6 +178,7 @@ def _trace(signal: SignalTrace) -> dict[str, Any]:
 
 def _sky(sky: SkyView) -> list[dict[str, Any]]:
     columns = sky.satellite, sky.azimuth_rad, sky.elevation_rad, sky.cn0_dbhz, sky.use
+    obstructions = sky.obstruction.tolist() or [None] * len(sky.satellite)
     return [
         {
             "satellite": satellite_name(satellite),
@@ -185,8 +186,9 @@ def _sky(sky: SkyView) -> list[dict[str, Any]]:
             "elevation_deg": _rounded(degrees(elevation_rad), 10.0),
             "cn0_dbhz": _rounded(cn0_dbhz, 10.0),
             "use": _USE_NAMES[use],
+            "obstruction": _rounded(obstruction, _COARSE),
         }
-        for satellite, azimuth_rad, elevation_rad, cn0_dbhz, use in zip(
-            *(column.tolist() for column in columns), strict=True
+        for satellite, azimuth_rad, elevation_rad, cn0_dbhz, use, obstruction in zip(
+            *(column.tolist() for column in columns), obstructions, strict=True
         )
     ]

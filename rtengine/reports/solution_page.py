@@ -18,10 +18,12 @@ from rtengine.reports.markup import (
     share_text,
     swatch,
     table,
+    tag,
     tiles,
 )  # fmt: skip
 from rtengine.reports.places import describe_point
 from rtengine.reports.solution_charts import SolutionCharts, status_name
+from rtengine.reports.stanford import READING, stanford_diagram
 from rtengine.reports.statistics import Accuracy, Analysis, accuracy_of, truth_rows
 from rtengine.reports.track import FIXED, NONE, STATUSES, Column, Track
 from rtengine.solution import EXPLANATIONS
@@ -63,6 +65,8 @@ def solution_page(analysis: Analysis) -> str:
             card("Error against time" if has_truth else "Position against time", draw.components())
         )
     sections.append(card("Error and stated accuracy" if has_truth else "Stated accuracy", draw.bounds()))
+    if has_truth and analysis.accuracy:
+        sections.append(card("Error against protection level", _stanford(analysis)))
     sections.append(card("Satellites and corrections", draw.conditions()))
     if analysis.accuracy and (has_truth or not analysis.has_moved):
         close_up = draw.ground_track(analysis.offsets_m, f"East and north of {_reference(analysis)}", False)
@@ -158,6 +162,16 @@ def _accuracy(analysis: Analysis) -> Html:
     if analysis.truth is None:
         remark = "Without --truth, an error that all epochs share cannot be seen."
     return joined([table(["", *columns], rows), note(remark)])
+
+
+def _stanford(analysis: Analysis) -> Html:
+    diagrams = (
+        stanford_diagram("Horizontal", analysis.horizontal_m, analysis.track[Column.HPL_M]),
+        stanford_diagram("Vertical", abs(analysis.offsets_m[:, 2]), analysis.track[Column.VPL_M]),
+    )
+    if not any(diagrams):
+        return note("The file states no protection level for these epochs, so there is no Stanford diagram.")
+    return joined([tag("div", *diagrams, kind="stanford"), note(READING)])
 
 
 def _furthest(analysis: Analysis) -> Html:

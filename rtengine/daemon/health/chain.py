@@ -50,6 +50,8 @@ def describe_chain(evidence: Evidence) -> dict[str, Any]:
         Link.BASE: _base(solution, caster) if engine.uses_base else _UNUSED,
         Link.FIX: _fix(solution),
     }
+    if solution and (view := diagnosis.view_fault(solution, evidence.obstruction)):
+        chain |= _obstructed(chain, solution, view)
     first_bad = next((link for link, verdict in chain.items() if verdict.state is State.BAD), None)
     return {
         "sentence": chain[first_bad or Link.FIX].sentence,
@@ -130,6 +132,18 @@ def _fix(solution: Solution | None) -> _Verdict:
         f"All is well: the solution is {solution.status}{best} on {solution.sky.used_count} satellites."
     )
     return _Verdict(State.GOOD, solution.status, sentence)
+
+
+def _obstructed(chain: dict[Link, _Verdict], solution: Solution, view: Advice) -> dict[Link, _Verdict]:
+    """The view takes the place of the general advice. It makes no link bad that was good."""
+    if fault := diagnosis.solution_fault(solution):
+        link, cause = fault[0], fault[1].symptom
+    elif not solution.valid:
+        link, cause = Link.FIX, f"do not rely on the position: {advice.OVER_ALERT_LIMIT.symptom}"
+    else:
+        link, cause = Link.FIX, f"the solution is {solution.status}, but loose"
+    summary = view.summary if chain[link].state is State.BAD else chain[link].summary
+    return {link: _Verdict(chain[link].state, summary, _sentence(f"{cause}, because {view.text}"))}
 
 
 def _blamed(link: Link, solution: Solution) -> _Verdict | None:

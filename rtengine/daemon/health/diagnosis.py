@@ -5,14 +5,15 @@
 
 from dataclasses import dataclass
 
+from rtengine.antenna_view.sectors import Obstruction
+from rtengine.antenna_view.tally import view_may_explain
 from rtengine.daemon.health import advice
 from rtengine.daemon.health.advice import Advice, Link
 from rtengine.daemon.inputs.stream_status import Phase, StreamStatus
 from rtengine.settings import EngineSettings
-from rtengine.solution import EXPLANATIONS, Solution
+from rtengine.solution import EXPLANATIONS, FAR_BASE_M, Solution
 
-# Beyond the first, fixing slows down; beyond the second, the mount is probably the wrong one.
-FAR_BASE_M, TOO_FAR_BASE_M = 35e3, 150e3
+TOO_FAR_BASE_M = 150e3  # beyond it, the mount is probably the wrong one
 # A receiver that sends anything at all sends it at least once a second.
 _SILENT_AFTER_S = 1.2
 _LATE_S = 1.0
@@ -29,6 +30,7 @@ class Evidence:
     # Of the last solution, overdue or not; None before the first.
     solution_age_s: float | None = None
     latency_s: float | None = None
+    obstruction: Obstruction | None = None  # over the last few minutes
 
     @property
     def has_position(self) -> bool:
@@ -89,6 +91,13 @@ def solution_fault(solution: Solution) -> tuple[Link, Advice] | None:
     if link is Link.FIX and solution.baseline_m is not None and solution.baseline_m >= FAR_BASE_M:
         remedy = f"the base is {away(solution.baseline_m)}, so wait, or choose a nearer one or a VRS mount"
     return link, Advice(summary, EXPLANATIONS[solution.reason], remedy)
+
+
+def view_fault(solution: Solution, obstruction: Obstruction | None) -> Advice | None:
+    """The antenna's view, if it is why this solution is no better."""
+    if obstruction is None or not view_may_explain(solution):
+        return None
+    return Advice("poor view", obstruction.symptom, obstruction.remedy)
 
 
 def away(distance_m: float) -> str:

@@ -8,7 +8,7 @@ from rtengine.daemon.health import diagnosis
 from rtengine.daemon.health.diagnosis import Evidence, message_names
 from rtengine.daemon.inputs.stream_status import Phase, StreamStatus
 from rtengine.settings import Mode
-from rtengine.solution import EXPLANATIONS, Solution, Status
+from rtengine.solution import EXPLANATIONS, FAR_BASE_M, Solution, Status
 
 # The caster was reached, and it refused these.
 _REFUSED: dict[str, str] = {Failure.LOGIN_REFUSED: "login", Failure.UNKNOWN_MOUNT: "mount"}
@@ -121,7 +121,7 @@ def _of_baseline(evidence: Evidence) -> Finding:
     if solution.baseline_m is None:
         return _lacking("baseline", solution, "choose another mount")
     length = f"{solution.baseline_m / 1000:.3f} km"
-    if solution.baseline_m < diagnosis.FAR_BASE_M:
+    if solution.baseline_m < FAR_BASE_M:
         return Finding(Verdict.OK, "baseline", length)
     verdict = Verdict.WARNING if solution.baseline_m < diagnosis.TOO_FAR_BASE_M else Verdict.PROBLEM
     return Finding(verdict, "baseline", f"{length} is far: `rtengine mounts --near` finds a nearer base")

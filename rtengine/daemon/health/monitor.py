@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from rtengine.antenna_view.tally import ViewTally
 from rtengine.daemon.health.chain import describe_chain
 from rtengine.daemon.health.diagnosis import Evidence
 from rtengine.daemon.health.history import History
@@ -15,12 +16,14 @@ from rtengine.solution import Solution
 
 # A base that sends every 30 s is slow, but still there.
 BASE_SHOWN_S = 35.0
+VIEW_MINUTES = 4
 
 
 class Monitor:
     def __init__(self, solutions: SolutionState, rover: Latest, base: Latest, silence_s: float) -> None:
         self.history = History()
         self.journal = Journal()
+        self.view = ViewTally(VIEW_MINUTES)
         self._solutions = solutions
         self._latest = {"receiver": rover, "corrections": base}
         self._rates = {name: StreamRates() for name in self._latest}
@@ -54,6 +57,7 @@ class Monitor:
 
     def _note(self, solution: Solution) -> None:
         self.history.note(solution)
+        self.view.note(solution)
         self.journal.note_solution(self._uptime_s(), solution)
 
     def _uptime_s(self) -> float:

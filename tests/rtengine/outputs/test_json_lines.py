@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from receivers.model.signals import parse_satellite
 from receivers.model.time import from_calendar, from_utc
 from rtengine.outputs.json_lines import JsonEncoder, solution_to_dict
 from rtengine.solution import Dops, Event, EventKind, SignalTrace, Suspect, Use
-from tests.support.solutions import no_solution, solution
+from tests.support.solutions import no_solution, sky_view, solution
 
 
 def decoded(solved, sky=False):
@@ -94,5 +95,10 @@ def test_events_suspect_trace_and_sky():
     assert row["events"] == [{"kind": "slip", "text": "G05 1C\nslipped"}]
     assert row["suspect"] == {"satellite": "E03", "bias_m": 20.0, "sigma_m": 2.0}
     assert (row["trace"][0]["use"], row["trace"][0]["code_residual_m"]) == ("outlier", 9.5)
-    assert list(row["sky"][1].values()) == ["G05", 37.0, 19.0, 31.0, "used"]
-    assert list(row["sky"][-1].values()) == ["S23", None, None, 46.0, "no_ephemeris"]
+    assert list(row["sky"][1].values()) == ["G05", 37.0, 19.0, 31.0, "used", None]
+    assert list(row["sky"][-1].values()) == ["S23", None, None, 46.0, "no_ephemeris", None]
+
+
+def test_the_sky_states_each_satellite_s_obstruction():
+    sky = replace(sky_view("G02 G05"), obstruction=np.array([0.0, 31.416]))
+    assert [each["obstruction"] for each in decoded(solution(sky=sky), sky=True)["sky"]] == [0.0, 31.42]

@@ -6,6 +6,7 @@ import { known, words } from "./format.js";
 const HORIZON = 138;
 const MARKER_RADIUS = 12;
 const SPREADING_ROUNDS = 12;
+const SHADED = 8; // as in rtengine/antenna_view/sectors.py
 
 export function showSky(satellites) {
   const used = satellites.filter(({ use }) => use === "used");
@@ -49,12 +50,14 @@ function pushApart(one, other) {
   Object.assign(other, { x: other.x - push * across, y: other.y - push * down });
 }
 
-function marker({ satellite, azimuth_deg, elevation_deg, cn0_dbhz, use, x, y }) {
+function marker({ satellite, azimuth_deg, elevation_deg, cn0_dbhz, use, obstruction, x, y }) {
   const angles = `azimuth ${azimuth_deg.toFixed(0)}°, elevation ${elevation_deg.toFixed(0)}°`;
-  const details = `${angles}, ${known(cn0_dbhz, Math.round)} dB-Hz, ${words(use)}`;
+  const isShaded = obstruction >= SHADED;
+  const details = `${angles}, ${known(cn0_dbhz, Math.round)} dB-Hz, ${words(use)}${isShaded ? ", obstructed" : ""}`;
+  const kind = `satellite${use === "used" ? " used" : ""}${isShaded ? " shaded" : ""}`;
   return svg(
     "g",
-    { class: use === "used" ? "satellite used" : "satellite", transform: `translate(${x.toFixed(0)} ${y.toFixed(0)})` },
+    { class: kind, transform: `translate(${x.toFixed(0)} ${y.toFixed(0)})` },
     svg("title", {}, `${satellite}: ${details}`),
     svg("circle", { r: MARKER_RADIUS }),
     svg("text", {}, satellite),

@@ -178,3 +178,12 @@ def test_inspect_shows_format_span_signals_and_what_was_skipped(data, tmp_path):
 def test_a_date_that_was_guessed_1024_weeks_late_is_doubted():
     assert doubts_about_date(from_calendar(date.today().year, 1, 1)) == []
     assert "--date" in doubts_about_date(from_calendar(date.today().year + 5, 1, 1))[0]
+
+
+def test_the_summary_blames_the_view_in_a_street_but_not_in_the_open(data, base, nav, tmp_path):
+    city = data / "single/hongkong-urban"
+    street = part(city / "20210517.light-urban.tste.ublox.m8t.GC.obs", tmp_path / "street", 0, 200)
+    summary = run("solve", street, "--nav", city / "hksc137c.nav", "--mode", "spp")[2]
+    assert "missing or loose because the antenna's view is obstructed" in summary
+    whole = data / "pairs/fujisawa-static/SEPT078M.21O"
+    assert "obstructed" not in run("solve", whole, "--base", base, *nav)[2]

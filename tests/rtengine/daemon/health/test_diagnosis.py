@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ntrip.errors import Failure
+from rtengine.antenna_view.sectors import Obstruction
 from rtengine.daemon.health import advice
 from rtengine.daemon.health.chain import describe_chain
 from rtengine.daemon.health.diagnosis import Evidence
@@ -198,3 +199,36 @@ def test_a_base_is_far_for_check_and_the_chain_alike(baseline_m, verdict):
     newest = at(Status.FLOAT, Reason.RATIO_TOO_LOW, baseline_m=baseline_m)
     assert of_corrections(evidence(newest))[-1][:2] == (verdict, "baseline")
     assert ("nearer" in diagnosis(newest)[1]) == (verdict != "ok")
+
+
+CLIFF = Obstruction(("north-west", "north"), 60)
+
+
+@pytest.mark.parametrize(
+    ("newest", "cause"),
+    [
+        (at(Status.FLOAT, Reason.RATIO_TOO_LOW), "A second set of integers"),
+        (at(Status.NONE, Reason.TOO_FEW_SATELLITES), "Too few satellites"),
+        (replace(FIXED, hpl_m=0.5), "The solution is fixed, but loose"),
+        (replace(FIXED, valid=False), "Do not rely on the position"),
+    ],
+)
+def test_an_obstructed_view_is_named_and_changes_no_link_s_state(newest, cause):
+    states, sentence = diagnosis(newest, obstruction=CLIFF)
+    assert states == diagnosis(newest)[0] and sentence.startswith(cause)
+    assert "view is obstructed to the north-west and north, up to 60°; move it" in sentence
+
+
+@pytest.mark.parametrize(
+    ("newest", "corrections"),
+    [
+        (replace(FIXED, hpl_m=0.05), stream(CASTER)),
+        (UNCORRECTED, stream(CASTER)),
+        (at(Status.FLOAT, Reason.RATIO_TOO_LOW, baseline_m=61e3), stream(CASTER)),
+        (at(Status.FLOAT, Reason.RATIO_TOO_LOW), stream(CASTER, "down", "closed")),
+        (at(Status.SPP, Reason.MOVING_BASE, hpl_m=9.0, attitude=Attitude(Status.FIXED)), stream(CASTER)),
+    ],
+)
+def test_the_view_is_not_blamed_for_a_good_fix_or_before_another_cause(newest, corrections):
+    facts = {"newest": newest, "corrections": corrections}
+    assert diagnosis(**facts, obstruction=CLIFF) == diagnosis(**facts)

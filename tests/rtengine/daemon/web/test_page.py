@@ -17,11 +17,13 @@ from ntrip.caster import Caster
 from receivers.model.station import StationEquipment
 from rtengine.daemon.solver.pipeline import Origin
 from rtengine.daemon.web.channel import Channel
+from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import Attitude, Event, EventKind, Reason, Status
 from tests.support.fake_solver import rover_bytes
 from tests.support.inputs import beside
-from tests.support.replay import START_TIMEOUT_S, own_port
+from tests.support.replay import START_TIMEOUT_S, own_port, until
 from tests.support.served import publish, served
+from tests.support.skies import sector, spread_sky
 from tests.support.solutions import solution
 
 FLAGS = (
@@ -182,6 +184,23 @@ async def test_every_status_has_its_name_and_a_heading_shows_when_there_is_one(t
             async with solving(daemon, status=Status.SPP, reason=Reason.MOVING_BASE, attitude=attitude):
                 await tab.shows("#figures", text)
         assert tab.complaints == []
+
+
+async def test_an_obstructed_view_is_named_and_marked_in_the_sky(tab, tmp_path):
+    sky = spread_sky(shade=lambda *at: 0.2 + 100 * sector(200, 340, 60)(*at))
+    loose = {"status": Status.SPP, "reason": Reason.MODE_CEILING, "hpl_m": 40.0, "sky": sky}
+    async with served(tmp_path) as (daemon, receiver):
+        daemon._engine_settings = EngineSettings(mode=Mode.SPP)
+        await tab.page.goto(daemon.web_url)
+        await receiver.send(rover_bytes(1))
+        await until(daemon.current_solution)
+        for second in range(-30, 0):
+            publish(daemon, second, **loose)
+        async with solving(daemon, **loose):
+            await tab.shows("#sentence", "view is obstructed to the south-west, west and north-west")
+            shaded = int((sky.obstruction > 8).sum())
+            await expect(tab.page.locator("#sky-plot .shaded")).to_have_count(shaded)
+        assert await tab.fits_its_width() and tab.complaints == []
 
 
 async def pinch(page, *apart_px):
