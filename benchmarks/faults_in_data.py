@@ -10,7 +10,13 @@ from benchmarks.cases import Case, Fed
 from receivers.model.arrays import FloatArray
 from receivers.model.epoch import Epoch
 from receivers.model.navigation import Ephemeris
-from receivers.model.signals import CODES_A_BAND, SATELLITE_COUNT, SPEED_OF_LIGHT_M_S, carrier_frequency_hz
+from receivers.model.signals import (
+    CODES_A_BAND,
+    L1_HZ,
+    SATELLITE_COUNT,
+    SPEED_OF_LIGHT_M_S,
+    carrier_frequency_hz,
+)
 from receivers.model.time import MILLISECOND_NS, SECOND_NS
 from rtengine.geodesy.site import Site
 from rtengine.models.broadcast import BroadcastOrbits
@@ -109,6 +115,26 @@ def slow_drifts(case: Case, seed: int = 1) -> Iterator[Fed]:
         added = cycles(int(episode), epoch) * np.sin(np.pi / 2 * part) ** 2
         added += sum(cycles(earlier, epoch) for earlier in range(int(episode)))
         return replace(epoch, phase_cycles=epoch.phase_cycles + added)
+
+    return _on_rover(case, change)
+
+
+def storm(case: Case, seed: int = 1, share: float = 1.0, per_m: float = 1e-5) -> Iterator[Fed]:
+    """Travelling disturbances: a share of the satellites' delays swing by 10 mm a km, in 10 to 30 min."""
+    sky, start_ns, random = _Sky(case), _span_s(case)[0], np.random.default_rng(seed)
+    size_m = per_m * np.linalg.norm(sky.site.ecef_m - case.settings.base_position_m)
+    size_m *= random.normal(size=SATELLITE_COUNT) * (random.random(SATELLITE_COUNT) < share)
+    period_s = random.uniform(600, 1800, SATELLITE_COUNT)
+
+    def change(_: int, epoch: Epoch) -> Epoch:
+        on_l1_m = size_m * np.sin(2 * np.pi * (epoch.time_ns - start_ns) / SECOND_NS / period_s)
+        wavelength_m = sky.wavelength_m(epoch)
+        delay_m = np.nan_to_num(on_l1_m[epoch.satellite] * (wavelength_m * L1_HZ / SPEED_OF_LIGHT_M_S) ** 2)
+        return replace(
+            epoch,
+            pseudorange_m=epoch.pseudorange_m + delay_m,
+            phase_cycles=epoch.phase_cycles - delay_m / wavelength_m,
+        )
 
     return _on_rover(case, change)
 

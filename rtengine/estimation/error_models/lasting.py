@@ -56,13 +56,16 @@ class LastingErrors:
     def position_drift_m2(self, step_s: float) -> float:
         return self._limits.position_drift_m2_s * self.obstruction * step_s
 
-    def note_residuals(
-        self, step_s: float, differences: SingleDifferences, error_m: FloatArray, multipath_m2: FloatArray
-    ) -> None:
-        """A phase whose slow error lies far beyond its multipath is obstructed, whatever its C/N0 says."""
+    def say(self, differences: SingleDifferences) -> FloatArray:
+        """Each signal's in how active the ionosphere is: obstructed bands disagree too."""
+        half = self._limits.half_say
+        say: FloatArray = half / (half + differences.obstruction + self._from_residuals[differences.slot])
+        return say
+
+    def note_residuals(self, step_s: float, differences: SingleDifferences, odd_m2: FloatArray) -> None:
+        """`odd_m2` is the square of each phase's error, beyond what an open sky explains."""
         limits, slot = self._limits, differences.slot
-        beyond_m2 = error_m**2 - limits.residual_sigmas**2 * multipath_m2
-        seen = np.minimum(beyond_m2 * (limits.residual_share / limits.phase_m**2), limits.most_from_residuals)
+        seen = np.minimum(odd_m2 * (limits.residual_share / limits.phase_m**2), limits.most_from_residuals)
         kept = self._from_residuals[slot] * math.exp(-step_s / limits.residual_memory_s)
         self._from_residuals[slot] = np.maximum(kept, seen)
 

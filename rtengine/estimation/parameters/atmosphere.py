@@ -16,6 +16,8 @@ class RtkAtmosphere(NamedTuple):
     ionosphere_linear_to_m: float = 10_000.0
     ionosphere_power: float = 0.7
     ionosphere: GaussMarkov = GaussMarkov(450.0, linger_s=30.0)
+    # A satellite whose delay lies this far out may as well be drifting. Fitted on the stress run's drifts.
+    odd_sigmas: float = 3.0
     # For the slip test: the difference may change by its own sigma in this time.
     ionosphere_change_s: float = 100.0
     # The gradient that all satellites share is larger than what each has of its own.

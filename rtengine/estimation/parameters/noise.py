@@ -43,6 +43,8 @@ class RtkNoise(NamedTuple):
     # A moving antenna meets new reflections, but the base does not: multipath renews so much faster.
     moving_from_m_s: float = 0.1
     moving_renewal: float = 4.0
+    # A slow error beyond so many sigmas of multipath is a sign of obstruction.
+    odd_sigmas: float = 3.0
     tails: HeavyTails = HeavyTails()
 
 

@@ -57,8 +57,7 @@ class Lasting(NamedTuple):
     fewest_integers: int = 6
     # At this obstruction a signal has half its say in how active the ionosphere is.
     half_say: float = 0.5
-    # Beyond so many sigmas of multipath, this share of a slow error's square counts as lasting variance.
-    residual_sigmas: float = 3.0
+    # This share of an odd error's square counts as lasting variance.
     residual_share: float = 0.8
     residual_memory_s: float = 120.0
     most_from_residuals: float = 100.0
