@@ -220,6 +220,21 @@ def creep(elapsed_s: float) -> tuple[FloatArray, FloatArray]:
     )
 
 
+def stop_and_go(rest_s: float, move_s: float, longest_m: float) -> Track:
+    """After each rest the antenna shifts smoothly, to a random point up to so far from its own."""
+
+    def point_m(count: int) -> FloatArray:
+        return np.random.default_rng(count).uniform(-1, 1, 3) * [longest_m, longest_m, longest_m / 2]
+
+    def track(elapsed_s: float) -> tuple[FloatArray, FloatArray]:
+        count, within_s = divmod(elapsed_s, rest_s + move_s)
+        start_m, angle = point_m(int(count)), np.pi * max(within_s - rest_s, 0) / move_s
+        half_m = (point_m(int(count) + 1) - start_m) / 2
+        return start_m + half_m * (1 - np.cos(angle)), half_m * np.sin(angle) * np.pi / move_s
+
+    return track
+
+
 def moved(case: Case, track: Track) -> Iterator[Fed]:
     """Add the change of range and of Doppler along a track to a rover that stood still."""
     sky, start_ns = _Sky(case), next(fed.record.time_ns for fed in case.log if fed.is_rover_epoch)

@@ -43,13 +43,10 @@ class Resolver:
 
     def resolve(self, step_s: float, floats: FloatSolution) -> Fix | Refusal:
         """Apply the held integers and search the rest; without any, search them all."""
-        differences = floats.differences
         self._follow_disturbance(floats)
         self._revalidation.tick(step_s)
         self._confirmation.expose(step_s, floats.obstruction)
-        eligible = np.isfinite(differences.phase_m) & ~(differences.half_cycle | floats.rejected)
-        states = Conditioned.on_nothing(floats.value, floats.covariance)
-        ambiguities = Ambiguities(states, floats.state_index, differences.signal, differences.group)
+        eligible, ambiguities = floats.eligible, floats.ambiguities
         held = self._held_as_measurements(floats, ambiguities, eligible)
         outcome = held and self._fix_given(held, floats, ambiguities, eligible)
         if outcome is None:
@@ -183,6 +180,7 @@ class Resolver:
             rows=np.array(sorted({*held.rows.tolist(), *more.rows.tolist()})),
             integer_count=held.integer_count + more.integer_count,
             doubt=held.doubt or more.doubt,
+            combinations=None,
             ratio=held.ratio if held.integer_count >= more.integer_count else more.ratio,
         )
 

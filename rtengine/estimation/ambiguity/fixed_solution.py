@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
+from rtengine.estimation.ambiguity.integer_problem import Ambiguities
 from rtengine.estimation.dynamics import POSITION, POSITION_INDEX
 from rtengine.estimation.kalman.conditioned import Conditioned
 from rtengine.estimation.measurements.single_differences import SingleDifferences
@@ -24,6 +27,16 @@ class FloatSolution(NamedTuple):
     rejected: BoolArray  # the phases that this epoch left out
     disturbance: float  # the share of the phases that slipped or were left out
     obstruction: float  # the part that lasts, of the median signal's
+
+    @property
+    def eligible(self) -> BoolArray:
+        """The rows whose ambiguities should be integers."""
+        return np.isfinite(self.differences.phase_m) & ~(self.differences.half_cycle | self.rejected)
+
+    @property
+    def ambiguities(self) -> Ambiguities:
+        states, differences = Conditioned.on_nothing(self.value, self.covariance), self.differences
+        return Ambiguities(states, self.state_index, differences.signal, differences.group)
 
 
 class Doubt(NamedTuple):
@@ -47,6 +60,7 @@ class Fix(NamedTuple):
     log_ratio: float = math.nan  # of the integers that this epoch added, if it added any
     doubt: Doubt | None = None
     non_integers: tuple[int, ...] = ()  # the rows whose ambiguities were plainly no integers
+    combinations: FloatArray | None = None  # of the rows' ambiguities: those fixed, if by one search
 
 
 class Refusal(NamedTuple):

@@ -128,7 +128,15 @@ class PartialFixer:
             self._validation.certain_log_ratio - log_ratio,
         )
         doubt = Doubt.of(states, fixed, lacking) if lacking > 0 else None
-        return Fix(fixed, problem.rows, count, ratio(part.second_norm, part.best_norm), log_ratio, doubt)
+        return Fix(
+            fixed,
+            problem.rows,
+            count,
+            ratio(part.second_norm, part.best_norm),
+            log_ratio,
+            doubt,
+            combinations=whitened.combination,
+        )
 
 
 def _conditioned(states: Conditioned, problem: IntegerProblem, whitened: Whitened) -> Conditioned:

@@ -13,7 +13,7 @@ from rtengine.estimation.ambiguity.fixed_solution import Fix, Refusal
 from rtengine.estimation.ambiguity.float_check import squared_separation
 from rtengine.estimation.kalman.design import CODE, PHASE, Design
 from rtengine.estimation.kalman.state import Kind, State
-from rtengine.estimation.measurements.obstruction import typical
+from rtengine.estimation.measurements.obstruction import severity, typical
 from rtengine.estimation.measurements.prefit import Satellites
 from rtengine.estimation.measurements.single_differences import SingleDifferences
 from rtengine.estimation.parameters.obstruction import Obstruction
@@ -73,11 +73,11 @@ class LastingErrors:
         self, step_s: float, state: State, differences: SingleDifferences, fix: Fix | Refusal | None
     ) -> None:
         """It grows under obstruction, unless fixes show that the float solution is as good as it says."""
-        if typical(differences.obstruction) < self._negligible:
+        if (seen := typical(differences.obstruction)) < self._negligible:
             return
         limits, growth = self._limits, 1.0
         if isinstance(fix, Fix) and fix.integer_count >= limits.fewest_integers:
             surplus = squared_separation(state, fix) - 1
             growth = min(max(surplus, -limits.fastest_decay), limits.fastest_growth)
-        grown = math.log(self._share) + growth * step_s / limits.growth_s
+        grown = math.log(self._share) + growth * severity(seen) * step_s / limits.growth_s
         self._share = max(math.exp(min(grown, 0.0)), limits.first_share)

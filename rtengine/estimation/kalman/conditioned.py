@@ -19,6 +19,13 @@ class Conditioned(NamedTuple):
     def on_nothing(cls, value: FloatArray, covariance: FloatArray) -> "Conditioned":
         return cls(value, covariance, np.empty((0, len(value))))
 
+    def given(self, cross: FloatArray, covariance: FloatArray, innovation: FloatArray) -> "Conditioned":
+        """More measurements: their covariance with the states and among themselves, and their innovation."""
+        whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+        gain = whitener @ cross
+        value = self.value + whitener @ innovation @ gain
+        return Conditioned(value, self.float_covariance, np.concatenate((self.gain, gain)))
+
     def covariance_of(self, index: IntArray) -> FloatArray:
         return _covariance_fast(self.float_covariance, self.gain, index)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from receivers.model.arrays import FloatArray
 from receivers.model.time import SECOND_NS
-from rtengine.estimation.ambiguity.fix_and_hold import Resolver
+from rtengine.estimation.ambiguity.at_rest import RestResolver
 from rtengine.estimation.corrections.base_station import BaseStation
 from rtengine.estimation.corrections.baseline import Baseline
 from rtengine.estimation.error_models.rtk import RtkErrors
@@ -38,7 +38,7 @@ class RtkMode:
             return Reason.CORRECTIONS_TOO_OLD if is_stale else Reason.TOO_FEW_PHASES
         if self._filter is None:
             self._filter = CarrierFilter(
-                settings, parameters, self._errors, Resolver(parameters, events), events
+                settings, parameters, self._errors, RestResolver(parameters, events), events
             )
         baseline = base.baseline(rover.site, self._rover_equipment)
         estimate = self._filter.update(snapshot, differences, baseline)

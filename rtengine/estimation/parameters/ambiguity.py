@@ -67,6 +67,21 @@ class Confirming(NamedTuple):
     loosest_variance_factor: float = 2.0
 
 
+class Rest(NamedTuple):
+    """Of an antenna that stands still. Fitted on `gorge-05-16`, as it is and with shifts and creep added."""
+
+    # Its place is the mean of its fixes over this long. One that lies so far from it shows that it has moved.
+    memory_s: float = 1200.0
+    moved_sigmas: float = 7.0
+    # What has rested this long is taken to stay for a share of its rest, but not for ever.
+    shortest_s: float = 60.0
+    unseen_share: float = 0.5
+    longest_unseen_s: float = 1800.0
+    # How well the place is known, and how near to it the integers that it suggests must put the antenna.
+    place_m: float = 0.02
+    landing_m: float = 0.08
+
+
 class KnownLength(NamedTuple):
     """Of a moving base's baseline."""
 
@@ -87,6 +102,7 @@ class Ambiguity(NamedTuple):
     partial: PartialFixing = PartialFixing()
     holding: Holding = Holding()
     confirming: Confirming = Confirming()
+    rest: Rest = Rest()
     known_length: KnownLength = KnownLength()
     # "Fixed" promises centimetres: integers that leave the position looser than this count as float.
     # 10 cm across and 20 cm up are then at least 2.5 sigmas.

@@ -50,7 +50,7 @@ class Lasting(NamedTuple):
     position_drift_m2_s: float = 8.7e-4
     # The share of the obstruction that lasts starts here, and grows by a factor of e in this time.
     first_share: float = 0.006
-    growth_s: float = 540.0
+    growth_s: float = 300.0
     # The most and the least by which a fix speeds that up, and the integers that it needs to have a say.
     fastest_growth: float = 4.0
     fastest_decay: float = 0.1
