@@ -90,10 +90,8 @@ def settings_of(case: dict[str, Any]) -> EngineSettings:
     return EngineSettings(mode=Mode(case["mode"]), static=case.get("static", False), base_position_m=base_m)
 
 
-def case_tables(data: Path) -> dict[str, dict[str, Any]]:
-    return {
-        name: case for file in CASE_FILES for name, case in tomllib.loads((data / file).read_text()).items()
-    }
+def case_tables(data: Path, files: Iterable[str] = CASE_FILES) -> dict[str, dict[str, Any]]:
+    return {name: case for file in files for name, case in tomllib.loads((data / file).read_text()).items()}
 
 
 def load_case(data: Path, name: str) -> Case:

@@ -14,12 +14,12 @@ import socket
 import sys
 import tempfile
 import time
-import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases import case_tables
 from benchmarks.recordings import DATA, require_recordings
 from receivers.model.epoch import Epoch
 from receivers.model.records import DecodeContext
@@ -269,7 +269,7 @@ FAULTS = {
 
 async def run_faults(data, folder, names, *, case_name="galway-static", speed=1.0, outage_s=30.0):
     """`speed` holds where no link is being waited for. The daemon has its default settings."""
-    case = tomllib.loads((data / "cases.toml").read_text())[case_name]
+    case = case_tables(data)[case_name]
     rover, base = (data / case["dir"] / case[end] for end in ("rover", "base"))
     pieces, sky_port, outcomes = load_pair(rover, base), own_port(), []
     async with Rig(folder, extra_config=_CONFIG.format(sky_port=sky_port)) as rig:

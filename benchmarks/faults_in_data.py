@@ -122,7 +122,7 @@ def slow_drifts(case: Case, seed: int = 1) -> Iterator[Fed]:
 def storm(case: Case, seed: int = 1, share: float = 1.0, per_m: float = 1e-5) -> Iterator[Fed]:
     """Travelling disturbances: a share of the satellites' delays swing by 10 mm a km, in 10 to 30 min."""
     sky, start_ns, random = _Sky(case), _span_s(case)[0], np.random.default_rng(seed)
-    size_m = per_m * np.linalg.norm(sky.site.ecef_m - case.settings.base_position_m)
+    size_m = per_m * next(each.baseline_m for each in case.solutions() if each.baseline_m)
     size_m *= random.normal(size=SATELLITE_COUNT) * (random.random(SATELLITE_COUNT) < share)
     period_s = random.uniform(600, 1800, SATELLITE_COUNT)
 

@@ -29,6 +29,8 @@ RULES: dict[str, Change] = {
     "learnt share": {"obstruction.lasting.first_share": 1.0},
     "ionosphere from open signals": {"obstruction.lasting.half_say": 1e9},
     "expiry of held integers": {"ambiguity.confirming.longest_exposure_s": math.inf},
+    "odd ionosphere": {"atmosphere.rtk.odd_sigmas": 1e9},
+    "search at the resting place": {"ambiguity.rest.shortest_s": math.inf},
     "inflation": {"integrity.obstructed_inflation": 0.0},
     "bias limit of a fix": {"ambiguity.largest_bias_factor": 1e9},
     "ratio of a held fix": {"ambiguity.lowest_ratio_held": 0.0},
@@ -42,7 +44,7 @@ RULES: dict[str, Change] = {
 }
 # Rules against faults earn nothing on clean data, so these go with the recordings as they are.
 FAULTED = {
-    "laos+drifts": faults.slow_drifts,
+    "paris-12km+drifts": faults.slow_drifts,
     "galway-static+slips": faults.unflagged_slips,
     "dominican-f9p+diffraction": faults.diffraction,
 }

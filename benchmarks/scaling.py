@@ -4,12 +4,12 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import hatanaka
 
+from benchmarks.cases import case_tables
 from benchmarks.recordings import DATA, require_recordings
 from benchmarks.speed import loaded_s, our_arguments
 
@@ -37,7 +37,7 @@ def measure(case: dict[str, Any], divisor: int, scratch: Path) -> tuple[int, flo
 
 
 def main() -> None:
-    cases = tomllib.loads((DATA / "cases.toml").read_text())
+    cases = case_tables(DATA)
     print("| Recording | Epochs | CPU, s | Peak memory, MB |\n|---|---|---|---|")
     for name in ("delft-35km", "laos"):
         with tempfile.TemporaryDirectory() as folder:

@@ -6,13 +6,12 @@ python -m benchmarks.smooth [CASE ...]
 import argparse
 import math
 import sys
-import tomllib
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import Case, load_case
+from benchmarks.cases import Case, case_tables, load_case
 from benchmarks.recordings import DATA, require_recordings
 from rtengine.smoothing.smoother import Smoother
 from rtengine.solution import Solution, Status
@@ -69,7 +68,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="default: every RTK and PPP case")
     options = parser.parse_args()
-    cases = tomllib.loads((DATA / "cases.toml").read_text())
+    cases = case_tables(DATA, ["cases.toml"])
     names = options.names or [name for name, case in cases.items() if case["mode"] in ("rtk", "ppp")]
     print("| Case | Epochs | Good fixes | Wrong fixes | Horizontal 95 %, mm | Within 2 sigma, % | Misled |")
     print("|---" * 7 + "|")

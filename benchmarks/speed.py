@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks import peer
-from benchmarks.cases import inputs_of
+from benchmarks.cases import case_tables, inputs_of
 from benchmarks.recordings import DATA, require_recordings
 from rtengine.cli import solve_output
 from rtengine.cli.main import app
@@ -173,7 +172,7 @@ def main() -> None:
     options = parser.parse_args()
     require_recordings()
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    known = tomllib.loads((DATA / "cases.toml").read_text())
+    known = case_tables(DATA)
     results = {}
     for name in options.names:
         results[name] = race(known[name], options.repeats)

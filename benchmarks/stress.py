@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from multiprocessing import Pool
 
@@ -25,19 +26,32 @@ CASES = (
     "nagoya", "stromlo", "wettzell", "shanghai-vrs", "dominican-f9p", "laos", "fujisawa-drive",
     "galway-static", "galway-moving", "paris-12km", "biscay-22km", "delft-35km",
 )  # fmt: skip
+SEEDED = {
+    "slips": faults.unflagged_slips,
+    "diffraction": faults.diffraction,
+    "the same, no fading": partial(faults.diffraction, fade_db=0.0),
+    "drifts": faults.slow_drifts,
+    "storm": faults.storm,
+    "the same, on a quarter": partial(faults.storm, share=0.25),
+}
 FAULTS = {
     "clean": lambda case: case.log,
-    "slips": faults.unflagged_slips,
+    **SEEDED,
     "outliers": faults.code_outliers,
-    "diffraction": faults.diffraction,
-    "the same, no fading": lambda case: faults.diffraction(case, fade_db=0.0),
-    "drifts": faults.slow_drifts,
     "half sky": faults.half_sky,
     "clock steps": faults.clock_steps,
     "base 10 s late": faults.late_base,
     "base gaps": faults.base_gaps,
 }
 TRACKS = {"30 m/s": faults.manoeuvre, "2 cm/s": faults.creep}
+# An antenna that seems to be at rest and is not, for the days on which the search leans on its place.
+SHIFTS = {
+    "shifts of 12 cm": faults.stop_and_go(1800, 60, 0.12),
+    "shifts of 40 cm": faults.stop_and_go(7200, 60, 0.4),
+    "creep of 30 cm": faults.stop_and_go(1800, 1800, 0.3),
+}
+GORGES = "gorge-04-20", "gorge-05-16"
+STREETS = "hongkong-urban", "hongkong-m8t", "hongkong-phone"
 MOST_EPOCHS = 1200
 PATIENCE_EPOCHS = 300
 
@@ -118,9 +132,26 @@ def tally(
     return result
 
 
-def stress(name: str, starts: int, with_faults: bool) -> tuple[ColdStarts, dict[str, Tally]]:
+def street_starts(case: Case, every: int = 45, epochs: int = 120) -> Tally:
+    """Among reflections the first epochs are the worst: nothing is known yet, and nothing checks them."""
+    starts, result = [i for i, fed in enumerate(case.log) if fed.is_rover_epoch], Tally()
+    for start in starts[every // 3 : -epochs : every]:
+        for solution in islice(case.solutions(from_epoch(case.log, start)), epochs):
+            result.add(case, solution)
+    return result
+
+
+def _obstructed(name: str, label: str) -> Tally:
     case = load_case(DATA, name)
-    tallies = {label: tally(case, fault(case)) for label, fault in FAULTS.items() if with_faults}
+    if label in SHIFTS:
+        return tally(case, faults.moved(case, SHIFTS[label]), SHIFTS[label], most_epochs=None)
+    return street_starts(case)
+
+
+def stress(name: str, starts: int, with_faults: bool, seed: int) -> tuple[ColdStarts, dict[str, Tally]]:
+    case = load_case(DATA, name)
+    chosen = FAULTS | {label: partial(fault, seed=seed) for label, fault in SEEDED.items()}
+    tallies = {label: tally(case, fault(case)) for label, fault in chosen.items() if with_faults}
     if with_faults and not isinstance(case.truth_m, dict):
         tallies |= {label: tally(case, faults.moved(case, track), track) for label, track in TRACKS.items()}
     return cold_starts(case, starts), tallies
@@ -152,12 +183,21 @@ def main() -> int:
     parser.add_argument("names", nargs="*", default=CASES)
     parser.add_argument("--starts", type=int, default=40)
     parser.add_argument("--only-starts", action="store_true")
+    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
+    harder = [
+        *((name, label) for name in GORGES for label in SHIFTS),
+        *((name, "cold starts") for name in STREETS),
+    ]
+    harder = harder if options.names is CASES and not options.only_starts else []
     with Pool(2) as pool:
-        jobs = [(name, options.starts, not options.only_starts) for name in options.names]
+        jobs = [(name, options.starts, not options.only_starts, options.seed) for name in options.names]
         results = dict(zip(options.names, pool.starmap(stress, jobs, chunksize=1), strict=True))
+        obstructed = pool.starmap(_obstructed, harder, chunksize=1)
     _print_tables(results)
-    misled = sum(
+    for (name, label), one in zip(harder, obstructed, strict=True):
+        print(f"{name}, {label}: {one.good} of {one.epochs} good, {one.wrong} wrong, {one.misled} beyond")
+    misled = sum(one.misled for one in obstructed) + sum(
         one.misled for cold, tallies in results.values() for one in (cold.first_fixes, *tallies.values())
     )
     losses = [

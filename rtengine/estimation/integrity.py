@@ -5,8 +5,10 @@ import math
 from receivers.model.arrays import FloatArray
 from rtengine.estimation.ambiguity.fixed_solution import Doubt
 from rtengine.estimation.filters.estimate import Estimate, Levels
+from rtengine.estimation.measurements.obstruction import severity, typical
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.parameters import Parameters
+from rtengine.estimation.parameters.integrity import Integrity
 from rtengine.geodesy.ellipse import horizontal_variances_m2
 
 
@@ -31,8 +33,18 @@ def protection_levels(
     ):
         faulted_sigmas = missed_sigmas * math.sqrt(growth) + limits.faulted_sigmas * math.sqrt(1 + growth)
         one_m = max(limits.fault_free_sigmas, faulted_sigmas) * sigma_m
-        levels_m.append(max(one_m, limits.bias_factor * bias_m + limits.faulted_sigmas * sigma_m, doubt_m))
+        many_m = _many_faults_m(estimate, bias_m, sigma_m, limits)
+        levels_m.append(max(one_m, many_m + limits.faulted_sigmas * sigma_m, doubt_m))
     return Levels(*levels_m) if sbas is None else Levels(*map(max, levels_m, sbas))
+
+
+def _many_faults_m(estimate: Estimate, bias_m: float, sigma_m: float, limits: Integrity) -> float:
+    """The errors behind an edge agree, so the position takes up more of them than the residuals show."""
+    unusual_m = bias_m - limits.usual_bias_sigmas * sigma_m
+    if unusual_m <= 0 or not estimate.fixed_count:
+        return limits.bias_factor * bias_m
+    unseen = 1 - severity(typical(estimate.differences.obstruction))
+    return limits.bias_factor * bias_m + limits.unusual_bias_factor * unseen * unusual_m
 
 
 def _sigmas_m(covariance_enu_m2: FloatArray) -> Levels:

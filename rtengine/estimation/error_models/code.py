@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from receivers.model.arrays import IntArray
+from receivers.model.arrays import FloatArray, IntArray
 from rtengine.estimation.error_models.multipath import code_multipath_factors
 from rtengine.estimation.kalman.design import CODE, Design
 from rtengine.estimation.kalman.state import Kind, State
-from rtengine.estimation.kalman.variance_components import Evidence, VarianceComponents, evidence_of_states
+from rtengine.estimation.kalman.variance_components import Evidence, VarianceComponents
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import BAND_COUNT, SingleDifferences
 from rtengine.estimation.parameters.noise import Noise
@@ -39,8 +39,11 @@ class ReceiverErrors:
         self._multipath = VarianceComponents(BAND_COUNT, noise.code.multipath_m)
         self.multipath_index: IntArray = np.zeros(0, np.int64)
 
-    def add_to(self, design: Design, state: State, differences: SingleDifferences) -> None:
-        band, factor = differences.band, differences.variance_factor
+    def add_to(
+        self, design: Design, state: State, differences: SingleDifferences, street: FloatArray | float
+    ) -> None:
+        """`street` is a factor on the variance of each code."""
+        band, factor = differences.band, differences.variance_factor * street
         design.variance[CODE] = self._noise.variance[band] * factor
         variance_m2 = (self._multipath.variance * self._factors)[band] * factor
         self.multipath_index = state.require(
@@ -49,10 +52,10 @@ class ReceiverErrors:
         design.add(CODE, self.multipath_index, 1.0)
 
     def estimate_variances(
-        self, step_s: float, state: State, differences: SingleDifferences, residuals: Evidence
+        self, step_s: float, differences: SingleDifferences, residuals: Evidence, multipath: Evidence
     ) -> None:
         self._noise.estimate(step_s, differences.band, residuals)
-        self._multipath.estimate(step_s, differences.band, evidence_of_states(state, self.multipath_index))
+        self._multipath.estimate(step_s, differences.band, multipath)
 
     def sigma_m(self, differences: SingleDifferences, row: int) -> float:
         band, factor = differences.band[row], differences.variance_factor[row]

@@ -33,7 +33,7 @@ class LastingErrors:
     ) -> None:
         """A slow error in each obstructed code and phase, and freedom for the ambiguity to drift."""
         limits = self._limits
-        obstruction = self._share * differences.obstruction + self._from_residuals[differences.slot]
+        obstruction = self._share * differences.obstruction + self.from_residuals(differences)
         self.obstruction, self._phase_index = typical(obstruction), None
         ambiguities = state.find(Kind.AMBIGUITY, differences.signal)
         state.random_walk(ambiguities, limits.drift_cycles2_s * obstruction)
@@ -56,10 +56,14 @@ class LastingErrors:
     def position_drift_m2(self, step_s: float) -> float:
         return self._limits.position_drift_m2_s * self.obstruction * step_s
 
+    def from_residuals(self, differences: SingleDifferences) -> FloatArray:
+        obstruction: FloatArray = self._from_residuals[differences.slot]
+        return obstruction
+
     def say(self, differences: SingleDifferences) -> FloatArray:
         """Each signal's in how active the ionosphere is: obstructed bands disagree too."""
         half = self._limits.half_say
-        say: FloatArray = half / (half + differences.obstruction + self._from_residuals[differences.slot])
+        say: FloatArray = half / (half + differences.obstruction + self.from_residuals(differences))
         return say
 
     def note_residuals(self, step_s: float, differences: SingleDifferences, odd_m2: FloatArray) -> None:

@@ -62,6 +62,9 @@ class PppErrors:
     def slow_errors_m(self, value: FloatArray) -> FloatArray:
         return value[self._phase_multipath_index]
 
+    def suspicion(self, signals: SingleDifferences) -> float:
+        return 0.0
+
     def position_drift_m2(self, step_s: float) -> float:
         """PPP has no other way to converge than its memory."""
         return 0.0

@@ -68,6 +68,9 @@ class RtkErrors:
     def ionosphere_rate_m_s(self, baseline: Baseline) -> float:
         return self._atmosphere.ionosphere_rate_m_s(baseline)
 
+    def suspicion(self, differences: SingleDifferences) -> FloatArray:
+        return self._lasting.from_residuals(differences)
+
     def position_drift_m2(self, step_s: float) -> float:
         return self._lasting.position_drift_m2(step_s)
 

@@ -46,6 +46,9 @@ class CarrierErrors(Protocol[_Conditions]):
     def slow_errors_m(self, value: FloatArray, /) -> FloatArray:
         """By row: the multipath and the like that these states find in the phase."""
 
+    def suspicion(self, rows: SingleDifferences, /) -> FloatArray | float:
+        """By row: the obstruction that only its residuals have shown."""
+
     def position_drift_m2(self, step_s: float) -> float:
         """How far the ambiguities may together have led the position astray in this time."""
 
@@ -109,6 +112,7 @@ class CarrierFilter(Generic[_Conditions]):
         self._phase_divergence = DivergenceTest(parameters.outliers.diverged_static_phase_epochs, "phases")
         self._codes = Schedule(parameters.ambiguity.code_interval_s)
         self._is_fixed = False
+        self._is_discredited = False  # a fix was lost, or no integers fitted, and none have passed since
 
     def update(self, snapshot: Snapshot, differences: SingleDifferences, conditions: _Conditions) -> Estimate:
         """One EKF step on double differences, then the integers.
@@ -208,6 +212,9 @@ class CarrierFilter(Generic[_Conditions]):
                 obstruction=self._errors.obstruction,
             )
             fix = self._resolver.resolve(step_s, floats)
+            self._is_discredited = isinstance(fix, Refusal) and (
+                self._is_discredited or self._is_fixed or fix.reason is Reason.FIX_CONTRADICTED
+            )
             if fix.non_integers:
                 rejected = rejected.copy()
                 rejected[list(fix.non_integers)] = True
@@ -250,14 +257,17 @@ class CarrierFilter(Generic[_Conditions]):
     def _verdict(self, rover: Prefit, differences: SingleDifferences, fix: Fix | Refusal | None) -> _Verdict:
         """Integers that do not give centimetres still improve the position."""
         weight = np.reciprocal(differences.variance_factor)
-        inflation = obstructed_inflation(self._errors.obstruction, self._parameters.integrity)
+        limits, age_s = self._parameters.integrity, min(differences.age_s.tolist())
+        inflation = (
+            obstructed_inflation(self._errors.obstruction, limits) + (age_s / limits.doubling_age_s) ** 2
+        )
         if isinstance(fix, Fix):
             value, covariance_m2 = fix.states.value, fix.states.covariance_of(POSITION_INDEX) * inflation
             errors_m, is_fixed = (
                 self._errors.slow_errors_m(value),
                 np.bincount(fix.rows, minlength=len(weight)),
             )
-            seen = _separation(rover, differences, weight * is_fixed, errors_m)
+            seen = self._separation(rover, differences, weight * is_fixed, errors_m)
             if gives_centimetres(
                 fix, covariance_m2, rover.site.rotation[2], seen, self._parameters.ambiguity
             ):
@@ -266,9 +276,22 @@ class CarrierFilter(Generic[_Conditions]):
         else:
             value, covariance_m2 = self._state.value, self._state.covariance[POSITION, POSITION] * inflation
             errors_m, reason = self._errors.slow_errors_m(value), fix.reason if fix else None
-        if reason is Reason.FIX_CONTRADICTED:  # then only the codes say where the position is
+        if self._is_discredited:  # then only the codes say where the position is
             errors_m = value[self._state.find(Kind.CODE_MULTIPATH, differences.signal)]
-        return _Verdict(value, covariance_m2, _separation(rover, differences, weight, errors_m), reason)
+        return _Verdict(value, covariance_m2, self._separation(rover, differences, weight, errors_m), reason)
+
+    def _separation(
+        self, rover: Prefit, differences: SingleDifferences, weight: FloatArray, errors_m: FloatArray
+    ) -> Separation:
+        """The worse of two views: a suspect phase may be pulling the position, but it checks no other."""
+        limits, suspicion = self._parameters.integrity, self._errors.suspicion(differences)
+        seen = separation(_support(rover, differences, weight, errors_m), rover.site.rotation, limits)
+        if not np.any(suspicion > self._parameters.obstruction.lasting.least_obstruction):
+            return seen
+        trusted = _support(
+            rover, differences, weight / (1 + suspicion / differences.variance_factor), errors_m
+        )
+        return Separation(*map(max, seen, separation(trusted, rover.site.rotation, limits)))
 
     def _velocity_m_s(self, snapshot: Snapshot, value: FloatArray) -> FloatArray:
         """Doppler gives the velocity of the instant; the filter knows only the mean since the last epoch."""
@@ -286,14 +309,14 @@ class CarrierFilter(Generic[_Conditions]):
         return Detail(code_m, PhaseDetail(phase_m, phases.slip, value[phases.ambiguity_index], is_fixed))
 
 
-def _separation(
+def _support(
     rover: Prefit, differences: SingleDifferences, weight: FloatArray, errors_m: FloatArray
-) -> Separation:
+) -> Support:
     satellites, own = rover.satellites, differences.satellite_index
     summed, summed_m = (
         np.bincount(own, each, len(satellites.system)) for each in (weight, weight * errors_m)
     )
-    return separation(Support(satellites.partials, summed, satellites.system, summed_m), rover.site.rotation)
+    return Support(satellites.partials, summed, satellites.system, summed_m)
 
 
 def _without_codes(model: LinearModel) -> LinearModel:

@@ -3,13 +3,15 @@
 filterpy predicts and updates it. It is imported at its first use, since it loads most of SciPy.
 """
 
+import math
+
 import numpy as np
 
 from receivers.model.arrays import BoolArray, FloatArray, IntArray
 from receivers.model.signals import SATELLITES_A_SYSTEM
 from rtengine.estimation.dynamics import POSITION, VELOCITY, Motion, on_each_axis
 from rtengine.estimation.error_models.code import PathErrors, ReceiverErrors
-from rtengine.estimation.error_models.street import StreetErrors
+from rtengine.estimation.error_models.street import StreetErrors, UnseenReflections
 from rtengine.estimation.filters.estimate import Detail, Estimate
 from rtengine.estimation.filters.recent_support import RecentSupport
 from rtengine.estimation.kalman.data_snooping import DivergenceTest, find_outliers
@@ -17,7 +19,7 @@ from rtengine.estimation.kalman.design import CODE, Design, LinearModel
 from rtengine.estimation.kalman.differencing import differenced
 from rtengine.estimation.kalman.state import State
 from rtengine.estimation.kalman.update import Innovation, innovate
-from rtengine.estimation.kalman.variance_components import Evidence, VarianceComponents
+from rtengine.estimation.kalman.variance_components import Evidence, VarianceComponents, evidence_of_states
 from rtengine.estimation.measurements.obstruction import obstructed_inflation, severity, typical
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import SingleDifferences, starts_of_runs
@@ -40,6 +42,8 @@ class CodeFilter:
         self._receiver, self._status = receiver, status
         self._obstruction, self._integrity = parameters.obstruction, parameters.integrity
         self._support = RecentSupport(parameters.integrity.support_memory_s)
+        self._unseen = UnseenReflections(parameters.obstruction.street)
+        self._assumed_obstruction = parameters.obstruction.street.assumed_obstruction
         self._state = State(_LEADING.stop)
         self._motion = MotionWithLastPosition(self._state, parameters.dynamics, settings.static)
         self._doppler_noise = VarianceComponents(1, parameters.noise.code.doppler_m_s)
@@ -53,27 +57,31 @@ class CodeFilter:
         step_s, rover = self._motion.predict(snapshot), snapshot.prefit
         street = StreetErrors(rover, differences, self._obstruction)
         street.keep_to_the_ground(self._state, step_s)
-        model = self._measurement_model(step_s, rover, differences, path)
-        innovation, rejected = self._reject_outliers(street.doubt_late_codes(self._state, model))
+        model = self._measurement_model(step_s, rover, differences, path, street)
+        innovation, rejected = self._reject_outliers(street.doubt_reflections(self._state, model))
         if innovation is None:
             return None
         self._divergence.check(rejected[CODE])
         self._correct(innovation)
-        self._estimate_variances(step_s, differences, model, innovation)
-        street.widen_late_multipath(self._state, self._receiver.multipath_index)
+        self._estimate_variances(step_s, differences, model, innovation, street)
         return self._estimate(step_s, rover, differences, innovation, rejected[CODE])
 
     def _measurement_model(
-        self, step_s: float, rover: Prefit, differences: SingleDifferences, path: PathErrors
+        self,
+        step_s: float,
+        rover: Prefit,
+        differences: SingleDifferences,
+        path: PathErrors,
+        street: StreetErrors,
     ) -> LinearModel:
         design = Design(3, len(differences.signal))
         partials = rover.satellites.partials[differences.satellite_index]
         design.add_vector(CODE, POSITION, partials)
-        self._receiver.add_to(design, self._state, differences)
+        self._receiver.add_to(design, self._state, differences, street.multipath_factors())
         path.add_to(design, self._state, differences, rover)
 
         signals, rows = rover.signals, differences.signal_index
-        design.observed[_DOPPLER] = _once_a_satellite(differences.satellite, signals.rate_m_s[rows])
+        design.observed[_DOPPLER] = signals.rate_m_s[rows]
         design.variance[_DOPPLER] = self._doppler_noise.variance[0] * signals.variance_factor[rows]
         design.group[_DOPPLER] = -1
         design.add_vector(_DOPPLER, VELOCITY, partials)
@@ -108,14 +116,21 @@ class CodeFilter:
         state.covariance = (covariance + covariance.T) / 2
 
     def _estimate_variances(
-        self, step_s: float, differences: SingleDifferences, stated: LinearModel, innovation: Innovation
+        self,
+        step_s: float,
+        differences: SingleDifferences,
+        stated: LinearModel,
+        innovation: Innovation,
+        street: StreetErrors,
     ) -> None:
         """An outlier's residual counts against its stated variance, not the one that it was given."""
         variance, count = innovation.model.variance, len(differences.band)
         squares = (innovation.w_numerator * variance) ** 2 / stated.variance
         evidence = Evidence(squares, innovation.w_variance * variance)
         self._doppler_noise.estimate(step_s, np.zeros(count, np.int64), evidence, count)
-        self._receiver.estimate_variances(step_s, self._state, differences, evidence)
+        multipath = evidence_of_states(self._state, index := self._receiver.multipath_index)
+        self._receiver.estimate_variances(step_s, differences, evidence, multipath)
+        street.widen_late_multipath(self._state, index, multipath)
 
     def _estimate(
         self,
@@ -131,22 +146,29 @@ class CodeFilter:
             worst = int(np.argmax(np.abs(residual_m) * rejected))
             sigma_m = self._receiver.sigma_m(differences, worst)
             suspect = Suspect(int(differences.satellite[worst]), float(residual_m[worst]), sigma_m)
-        obstruction, weight = typical(differences.obstruction), ~rejected / differences.variance_factor
+        obstruction, weight = self._obstruction_at_worst(differences), ~rejected / differences.variance_factor
         unsmoothed = max(severity(obstruction), self._integrity.unsmoothed_share)
         multipath_m = unsmoothed * state.value[self._receiver.multipath_index]
         support = self._support.add(step_s, rover, differences, weight, multipath_m)
         inflation = obstructed_inflation(obstruction, self._integrity)
+        unseen_m2 = self._unseen.add(step_s, rover, differences, obstruction)
         return Estimate(
             status=self._status,
             offset_m=state.value[POSITION].copy(),
-            covariance_m2=state.covariance[POSITION, POSITION] * inflation,
+            covariance_m2=state.covariance[POSITION, POSITION] * inflation + unseen_m2,
             velocity_m_s=state.value[VELOCITY].copy(),
             differences=differences,
             rejected=rejected,
-            separation=separation(support, rover.site.rotation),
+            separation=separation(support, rover.site.rotation, self._integrity),
             suspect=suspect,
             detail=Detail(residual_m) if self._trace else None,
         )
+
+    def _obstruction_at_worst(self, differences: SingleDifferences) -> float:
+        """What the sigmas and levels allow for. It takes some epochs to see that the sky is open."""
+        assumed = self._assumed_obstruction
+        self._assumed_obstruction *= math.exp(-1 / self._obstruction.street.unknown_epochs)
+        return max(typical(differences.obstruction), assumed)
 
 
 class MotionWithLastPosition(Motion):

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from receivers.compiled import kernel_of
 from receivers.model.arrays import FloatArray, IntArray
 from rtengine.estimation.measurements.least_squares import geometry_fast, geometry_of
+from rtengine.estimation.parameters.integrity import Integrity
 from rtengine.geodesy.ellipse import horizontal_variances_m2
-
-# A residual shows only its redundancy's share of an error. It is taken to show at least this much.
-_LEAST_REDUNDANCY = 0.3
 
 
 class Support(NamedTuple):
@@ -35,12 +33,18 @@ class Separation(NamedTuple):
     vertical_bias_m: float
 
 
-def separation(support: Support, rotation: FloatArray) -> Separation:
-    return Separation(*_separate_fast(support.partials.dot(rotation.T), *support[1:]))
+def separation(support: Support, rotation: FloatArray, limits: Integrity) -> Separation:
+    return Separation(
+        *_separate_fast(support.partials.dot(rotation.T), *support[1:], limits.least_redundancy)
+    )
 
 
 def _separate(
-    partials_enu: FloatArray, weight: FloatArray, system: IntArray, weighted_m: FloatArray
+    partials_enu: FloatArray,
+    weight: FloatArray,
+    system: IntArray,
+    weighted_m: FloatArray,
+    least_redundancy: float,
 ) -> tuple[float, float, float, float]:
     used = np.flatnonzero(weight > 0)
     subsets = [used, *(used[used != each] for each in used)]
@@ -49,14 +53,18 @@ def _separate(
         return math.inf, math.inf, math.inf, math.inf
     east, north, up = np.array([(part.covariance - whole.covariance).diagonal() for part in parts]).T
     major, vertical = horizontal_variances_m2(whole.covariance)[0], whole.covariance[2, 2]
-    pull_m = np.abs(weighted_m[used]) / np.maximum(whole.residual_variance * weight[used], _LEAST_REDUNDANCY)
+    pull_m = np.abs(weighted_m[used]) / np.maximum(whole.residual_variance * weight[used], least_redundancy)
     east_m, north_m, up_m = np.abs(whole.covariance @ whole.centred.T) @ pull_m
     return (east + north).max() / major, up.max() / vertical, math.hypot(east_m, north_m), up_m
 
 
 @kernel_of(_separate)
 def _separate_fast(
-    partials_enu: FloatArray, weight: FloatArray, system: IntArray, weighted_m: FloatArray
+    partials_enu: FloatArray,
+    weight: FloatArray,
+    system: IntArray,
+    weighted_m: FloatArray,
+    least_redundancy: float,
 ) -> tuple[float, float, float, float]:
     """Leaving out one row is a change of rank one."""
     whole = geometry_fast(partials_enu, weight, system)
@@ -65,7 +73,7 @@ def _separate_fast(
     horizontal, vertical, effect, bias_m = 0.0, 0.0, np.zeros(3), np.zeros(3)
     for row in range(len(system)):
         own_variance = whole.residual_variance[row]
-        pull_m = abs(weighted_m[row]) / max(own_variance * weight[row], _LEAST_REDUNDANCY)
+        pull_m = abs(weighted_m[row]) / max(own_variance * weight[row], least_redundancy)
         for axis in range(3):
             effect[axis] = 0.0
             for other in range(3):

@@ -12,8 +12,15 @@ class Integrity(NamedTuple):
     faulted_sigmas: float = 3.3
     # On the bias that the residuals could mean: the filter has not yet found all of an error that grows.
     bias_factor: float = 1.5
+    # In a fix, more than so many sigmas of it mean an edge that C/N0 does not show. Fitted on the stress run.
+    usual_bias_sigmas: float = 3.0
+    unusual_bias_factor: float = 3.0
+    # A residual shows only its redundancy's share of an error. It is taken to show at least this much.
+    least_redundancy: float = 0.3
     # Obstruction raises a position's variance by up to this share. Fitted on `gorge` and `hongkong`.
     obstructed_inflation: float = 1.1
+    # The ionosphere's drift since the base measured agrees across the sky too. Fitted on `laos` with gaps.
+    doubling_age_s: float = 90.0
     # Under an open sky, phases smooth all but this share of the codes' multipath out of that bias.
     unsmoothed_share: float = 0.6
     # The code filter's position rests on the satellites of about this long.

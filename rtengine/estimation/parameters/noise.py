@@ -54,7 +54,7 @@ class CodeNoise(NamedTuple):
     code_m: VariancePrior = VariancePrior(0.3, 0.3, 30.0, 1.0, memory_s=30.0)
     multipath_m: VariancePrior = VariancePrior(0.4, 0.5, 30.0, 50.0, memory_s=120.0)
     multipath: GaussMarkov = reflection(200.0)
-    doppler_m_s: VariancePrior = VariancePrior(0.05, 0.3, 20.0, 1.0, memory_s=20.0)
+    doppler_m_s: VariancePrior = VariancePrior(0.05, 0.3, 20.0, 1.0, memory_s=5.0)
     tdcp_m: float = 0.006
     longest_tdcp_step_s: float = 60.0
     # Physics: combining L1 and L2 amplifies their noise about three times.

@@ -48,9 +48,9 @@ class Lasting(NamedTuple):
     drift_cycles2_s: float = 3.2e-5
     # Satellites pass the same edges, so their drifts do not average out of the float position.
     position_drift_m2_s: float = 8.7e-4
-    # The share of the obstruction that lasts starts here, and grows by a factor of e in this time.
+    # The share of the obstruction that lasts starts here, and grows by up to a factor of e in this time.
     first_share: float = 0.006
-    growth_s: float = 300.0
+    growth_s: float = 400.0
     # The most and the least by which a fix speeds that up, and the integers that it needs to have a say.
     fastest_growth: float = 4.0
     fastest_decay: float = 0.1
@@ -64,15 +64,30 @@ class Lasting(NamedTuple):
 
 
 class Street(NamedTuple):
-    """The code filter among reflections."""
+    """The code filter among reflections. Fitted on the three receivers of the `hongkong` drive."""
 
     # A reflected code is always late. One that is later than this loses weight, and one that stays so too.
-    late_sigmas: float = 1.2
-    stays_late_sigmas: float = 1.5
+    late_sigmas: float = 1.1
+    stays_late_sigmas: float = 1.2
+    # A reflected Doppler or phase errs either way, by up to twice the speed.
+    odd_rate_sigmas: float = 0.9
     rounds: int = 2
-    largest_growth: float = 2.0
+    largest_growth: float = 2.5
+    # A wall's detour goes with the cosine of the elevation. At this cosine, multipath is as the weights say.
+    usual_cosine: float = 0.63
+    detour_exponent: float = 1.6
+    least_redundancy: float = 0.05
     # What moves among obstacles keeps to the ground, unless it has been seen to climb.
-    climb_m_s: float = 0.25
+    climb_m_s: float = 0.15
+    # Where most signals are weaker than this, all may be reflections. For each dB the height's sigma gains so
+    # much. Fitted on cold starts every 45 s of the drive.
+    direct_dbhz: float = 33.0
+    height_m_per_db: float = 5.0
+    # The filter carries such an error on for about this long.
+    carried_s: float = 60.0
+    # Obstruction shows only after some epochs. At the first it is taken to be so much, and fades from there.
+    assumed_obstruction: float = 10.0
+    unknown_epochs: float = 3.0
 
 
 class Obstruction(NamedTuple):

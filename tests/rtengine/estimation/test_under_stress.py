@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import faults_in_data as faults
-from benchmarks.stress import FAULTS, TRACKS, cold_starts, tally
+from benchmarks.stress import FAULTS, TRACKS, cold_starts, street_starts, tally
 from tests.support.cases import case
 
 
@@ -58,4 +58,23 @@ def test_slips_that_mask_each_other_on_one_band(data, seed):
 def test_smooth_errors_on_many_signals_stay_within_the_levels(data, name, fault):
     recording = case(data, name)
     result = tally(recording, FAULTS[fault](recording), most_epochs=300)
-    assert (result.misled, result.wrong, result.good_percent > 70) == (0, 0, True)
+    assert (result.misled, result.wrong, result.good_percent > 85) == (0, 0, True)
+
+
+@pytest.mark.parametrize(("name", "seed"), [("paris-12km", 2), ("biscay-22km", 2), ("delft-35km", 1)])
+def test_a_drift_does_not_pass_for_ionosphere(data, name, seed):
+    recording = case(data, name)
+    result = tally(recording, faults.slow_drifts(recording, seed), most_epochs=480)
+    assert (result.misled, result.wrong, result.good_percent > 55) == (0, 0, True)
+
+
+def test_a_storm_does_not_pass_for_drifts(data):
+    recording = case(data, "paris-12km")
+    result = tally(recording, faults.storm(recording))
+    assert (result.misled, result.wrong, result.good_percent > 95) == (0, 0, True)
+
+
+@pytest.mark.parametrize("name", ["hongkong-m8t", "hongkong-phone"])
+def test_a_start_among_reflections_stays_within_the_levels(data, name):
+    result = street_starts(case(data, name), epochs=25)
+    assert (result.misled, result.epochs > 350) == (0, True)

@@ -1,6 +1,7 @@
 import numpy as np
 
 from rtengine.estimation.measurements.solution_separation import Support, separation
+from rtengine.estimation.parameters.integrity import Integrity
 
 
 def sky(random, count):
@@ -16,7 +17,7 @@ def solved(partials, weight, errors_m):
     support = Support(
         partials, weight, np.zeros(len(weight), np.int64), weight * (errors_m - design @ solution)
     )
-    return solution[:3], separation(support, np.eye(3))
+    return solution[:3], separation(support, np.eye(3), Integrity())
 
 
 def test_the_bias_nearly_always_covers_four_faults_at_once():
