@@ -1,7 +1,6 @@
 """A small caster: it hands what is published to those who listen."""
 
 import asyncio
-import base64
 import contextlib
 import hmac
 import ssl
@@ -12,6 +11,7 @@ from http import HTTPStatus
 from typing import Literal, Self
 
 from ntrip.gga import states_a_position
+from ntrip.logins import basic
 from ntrip.sourcetable import Stream, format_source_table
 from ntrip.wire import HEADER_LIMIT_BYTES, chunk, parse_headers
 
@@ -86,6 +86,10 @@ class Caster:
         """Clients that have been accepted on a mount, mute or not."""
         return len(self._listeners)
 
+    @property
+    def listener_hosts(self) -> list[str]:
+        return sorted(str((each.writer.get_extra_info("peername") or "?")[0]) for each in self._listeners)
+
     def publish(self, mount: str, data: bytes) -> None:
         """Never waits: a client that has stopped reading is cut off."""
         for listener in self._listeners:
@@ -153,7 +157,7 @@ class Caster:
     def _admits(self, request: _Request) -> bool:
         if self.login is None:
             return True
-        expected = b"Basic " + base64.b64encode(":".join(self.login).encode())
+        expected = basic(*self.login).encode()
         return hmac.compare_digest(request.authorization.encode(), expected)
 
     async def _stream(
@@ -163,7 +167,7 @@ class Caster:
         if chunked:
             writer.write(_head(2, HTTPStatus.OK, "Content-Type: gnss/data", "Transfer-Encoding: chunked"))
         else:
-            writer.write(b"ICY 200 OK\r\n")
+            writer.write(b"ICY 200 OK\r\n\r\n")  # some clients wait for the blank line
         listener = _Listener(writer, request.mount, chunked, mute=self.streams[request.mount].needs_gga)
         self._listeners.add(listener)
         try:

@@ -2,18 +2,19 @@
 
 import asyncio
 import contextlib
-import os
-import socket
-import ssl
 from dataclasses import replace
 
-from ntrip.endpoint import Endpoint
+from ntrip.endpoint import Endpoint, redirected
 from ntrip.errors import Failure, NtripError
 from ntrip.gga import uploadable
+from ntrip.logins import digest
 from ntrip.protocol import Reply, request
+from ntrip.refusals import ChallengeError, RedirectError
 from ntrip.sourcetable import Stream, close_names
+from ntrip.transport import connect
 
 READ_BYTES = 16 * 1024
+MOST_REQUESTS = 5  # in one attempt
 
 
 class Position:
@@ -27,9 +28,11 @@ class Position:
 class Connection:
     """A request that has been sent, and its reply."""
 
-    def __init__(self, mount: str, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def __init__(
+        self, endpoint: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
         self.reply = Reply()
-        self._mount = mount
+        self.endpoint = endpoint  # after any redirect
         self._reader = reader
         self._writer = writer
         self._data = b""
@@ -40,7 +43,7 @@ class Connection:
         while not self._data:
             if not await self._receive():
                 if self.reply.is_table:
-                    raise await _table_in_place_of_data(self._mount, self.reply)
+                    raise await _table_in_place_of_data(self.endpoint.mount, self.reply)
                 raise NtripError(Failure.CLOSED, "the caster closed the connection")
         data, self._data = self._data, b""
         return data
@@ -56,6 +59,7 @@ class Connection:
             if not await self._receive():
                 break
         if self.reply.version is None:
+            self.reply.end()
             raise NtripError(Failure.NO_REPLY, "the caster closed the connection without a reply")
 
     async def read_table(self) -> list[Stream]:
@@ -147,38 +151,46 @@ class Client:
         return self._close_names[mount]
 
     async def _ask(self, endpoint: Endpoint) -> Connection:
-        reader, writer = await _open(endpoint, self._timeout_s)
-        writer.write(request(endpoint, self._version))
-        connection = Connection(endpoint.mount, reader, writer)
+        """Follows redirects, and answers a challenge for Digest."""
+        asked, challenge = endpoint, ""
+        for _ in range(MOST_REQUESTS):
+            try:
+                return await self._ask_once(asked, challenge)
+            except RedirectError as error:
+                try:
+                    asked, challenge = redirected(asked, error.location), ""
+                except ValueError:
+                    raise error from None
+            except NtripError as error:
+                offer = error.challenge if isinstance(error, ChallengeError) else ""
+                if challenge or not (asked.user and digest("", "", "", offer)):
+                    raise _naming_redirect(error, endpoint, asked) from None
+                challenge = offer
+        raise NtripError(Failure.BAD_REPLY, f"the caster redirects in a circle, at last to {asked.authority}")
+
+    async def _ask_once(self, endpoint: Endpoint, challenge: str) -> Connection:
+        reader, writer = await connect(endpoint, self._timeout_s)
+        gga = self._position.gga if endpoint.mount else b""
+        writer.write(request(endpoint, self._version, gga=gga, challenge=challenge))
+        connection = Connection(endpoint, reader, writer)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(connection.close)
             try:
                 async with asyncio.timeout(self._timeout_s):
                     await connection.read_head()
             except TimeoutError:
+                connection.reply.end()
                 raise NtripError(Failure.NO_REPLY, f"no whole reply within {self._timeout_s:g} s") from None
             on_failure.pop_all()
         return connection
 
 
-async def _open(endpoint: Endpoint, timeout_s: float) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    try:
-        tls = ssl.create_default_context(cafile=endpoint.ca_file) if endpoint.tls else None
-        async with asyncio.timeout(timeout_s):
-            return await asyncio.open_connection(endpoint.host, endpoint.port, ssl=tls)
-    except ssl.SSLCertVerificationError as error:
-        message = f"the caster's certificate is not trusted: {error.verify_message}"
-        raise NtripError(Failure.CERTIFICATE, message) from None
-    except OSError as error:
-        raise NtripError(Failure.UNREACHABLE, f"cannot reach the caster: {_cause(error)}") from None
-
-
-def _cause(error: OSError) -> str:
-    if isinstance(error, socket.gaierror):
-        return "its name is not known (a typing error, or no internet)"
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason})"
-    return os.strerror(error.errno).lower() if error.errno else str(error) or "no answer"
+def _naming_redirect(error: NtripError, given: Endpoint, asked: Endpoint) -> NtripError:
+    if asked is given:
+        return error
+    is_withheld = error.failure is Failure.LOGIN_REFUSED and given.user != asked.user
+    text = "the login is not passed on to it; if you trust it, make that the url" if is_withheld else error
+    return NtripError(error.failure, f"redirected to {asked.authority}: {text}", error.retry_after_s)
 
 
 async def _table_in_place_of_data(mount: str, reply: Reply) -> NtripError:

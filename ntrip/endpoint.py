@@ -1,10 +1,10 @@
 """Where a stream is, and how to ask for it."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
-from urllib.parse import unquote
+from urllib.parse import unquote, urljoin, urlsplit
 
 _TLS_OF_SCHEME = {"ntrip": False, "http": False, "ntrips": True, "https": True}
 _PLACE = re.compile(r"(?P<host>[\w.-]+|\[[0-9a-fA-F:.]+\])(?::(?P<port>\d{1,5}))?(?:/(?P<mount>[^/]*)/?)?")
@@ -21,6 +21,7 @@ class Endpoint:
     version: Literal[1, 2] | None = None
     tls: bool = False
     ca_file: Path | None = None
+    proxy: "Endpoint | None" = None
 
     @property
     def authority(self) -> str:
@@ -52,3 +53,24 @@ def parse_url(url: str) -> Endpoint:
         password=unquote(password),
         tls=tls,
     )
+
+
+def parse_proxy(url: str) -> Endpoint:
+    proxy = parse_url(url) if re.match(r"(?i)http://.*:\d+/?$", url.strip()) else None
+    if proxy is None or proxy.mount:
+        raise ValueError("it should look like http://proxy.example:3128")
+    return proxy
+
+
+def redirected(endpoint: Endpoint, location: str) -> Endpoint:
+    """The login stays with its host, and never leaves TLS. Raises ValueError."""
+    here = f"{'https' if endpoint.tls else 'http'}://{endpoint.authority}/{endpoint.mount}"
+    there = urlsplit(urljoin(here, location))
+    if not location or there.scheme not in _TLS_OF_SCHEME or not there.hostname or not location.isprintable():
+        raise ValueError("no address")
+    tls, host = _TLS_OF_SCHEME[there.scheme], there.hostname.encode("idna").decode()
+    port = there.port or {"http": 80, "ntrip": 2101}.get(there.scheme, 443)
+    mount = there.path.removeprefix("/") + f"?{there.query}" * bool(there.query)
+    moved = replace(endpoint, host=host, port=port, mount=mount, tls=tls)
+    keeps_login = host == endpoint.host.lower() and tls >= endpoint.tls
+    return moved if keeps_login else replace(moved, user="", password="")

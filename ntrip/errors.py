@@ -22,6 +22,7 @@ class Failure(StrEnum):
 class NtripError(Exception):
     """The message is one printable line, and never holds the user or the password."""
 
-    def __init__(self, failure: Failure, message: str) -> None:
+    def __init__(self, failure: Failure, message: str, retry_after_s: float = 0.0) -> None:
         super().__init__(message)
         self.failure = failure
+        self.retry_after_s = retry_after_s  # as the caster asks

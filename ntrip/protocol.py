@@ -1,35 +1,53 @@
 """The client's side of NTRIP 1 and 2, without I/O: a request to send, and a reader for the reply."""
 
-import base64
 import re
 from urllib.parse import quote
 
 from ntrip.encodings import Dechunker, Inflater
 from ntrip.endpoint import Endpoint
 from ntrip.errors import Failure, NtripError
+from ntrip.logins import basic, digest
+from ntrip.refusals import WITH_HEADERS, not_ntrip, refusal
 from ntrip.sourcetable import END, Stream, parse_source_table
-from ntrip.wire import HEADER_LIMIT_BYTES, parse_headers, printable
+from ntrip.wire import HEADER_LIMIT_BYTES, parse_headers
 
 TABLE_LIMIT_BYTES = 8 << 20
 # Casters that also serve browsers tell a client by this first word.
 USER_AGENT = "NTRIP rtengine/1"
 
 _STATUS = re.compile(rb"(ICY|SOURCETABLE|HTTP/\d\.\d) +(\d{3})\b.*", re.DOTALL)
-_BLANK_LINE = re.compile(rb"\r?\n\r?\n")
+# Small casters leave out the blank line.
+_END_OF_HEAD = re.compile(rb"\r?\n(\r?\n|(?=STR;|CAS;|NET;|ENDSOURCETABLE|\xd3))")
+_STATUS_START_BYTES, _TELLING_BYTES = 12, 200
 _HEADER_LINE = re.compile(rb"[A-Za-z-]{1,40}:[ -~]{0,200}\r?\n")
 _PART_OF_HEADER_LINE = re.compile(rb"([A-Za-z-]{1,40}(:[ -~]{0,200})?)?\r?")
 _TABLE_STARTS = (b"STR;", b"CAS;", b"NET;", END)
 
 
-def request(endpoint: Endpoint, version: int) -> bytes:
-    path = quote(endpoint.mount, safe="%+,=:;()~!$&'*?")
-    lines = [f"GET /{path} HTTP/1.{version - 1}", f"Host: {quote(endpoint.authority, safe=':[]')}"]
+def request(endpoint: Endpoint, version: int, *, gga: bytes = b"", challenge: str = "") -> bytes:
+    """`challenge` is the WWW-Authenticate header with which the caster refused the last."""
+    path, host = "/" + quote(endpoint.mount, safe="%+,=:;()~!$&'*?/"), quote(endpoint.authority, safe=":[]")
+    is_relayed = endpoint.proxy is not None and not endpoint.tls
+    lines = [f"GET {f'http://{host}' * is_relayed}{path} HTTP/1.{version - 1}", f"Host: {host}"]
     if version == 2:
         lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close"]
-    lines.append(f"User-Agent: {USER_AGENT}")
-    if endpoint.user or endpoint.password:
-        token = base64.b64encode(f"{endpoint.user}:{endpoint.password}".encode()).decode()
-        lines.append(f"Authorization: Basic {token}")
+        lines += [f"Ntrip-GGA: {gga.decode('ascii', 'replace').strip()}"] * bool(gga)
+    lines += [f"User-Agent: {USER_AGENT}", *_proxy_login(endpoint.proxy if is_relayed else None)]
+    if any(login := (endpoint.user, endpoint.password)):
+        lines.append(f"Authorization: {digest(*login, path, challenge) or basic(*login)}")
+    return _head(lines)
+
+
+def tunnel_request(endpoint: Endpoint) -> bytes:
+    host = quote(endpoint.authority, safe=":[]")
+    return _head([f"CONNECT {host} HTTP/1.1", f"Host: {host}", *_proxy_login(endpoint.proxy)])
+
+
+def _proxy_login(proxy: Endpoint | None) -> list[str]:
+    return [f"Proxy-Authorization: {basic(proxy.user, proxy.password)}"] if proxy and proxy.user else []
+
+
+def _head(lines: list[str]) -> bytes:
     return ("\r\n".join(lines) + "\r\n\r\n").encode()
 
 
@@ -73,6 +91,13 @@ class Reply:
         self._collect(self._table, data)
         return b""
 
+    def end(self) -> None:
+        """Nothing more will come. Raises what a cut-off head says, if it says anything."""
+        if self.version is None and (start := self._pending):
+            code = _status(start.partition(b"\n")[0], start)[1] if len(start) > _STATUS_START_BYTES else 200
+            if code != 200:
+                raise refusal(code, parse_headers(start.splitlines()[1:]))
+
     def _resume(self, data: bytes) -> bytes:
         data, self._pending = self._pending + data, b""
         return data
@@ -80,16 +105,27 @@ class Reply:
     def _read_head(self, data: bytes) -> bytes:
         """Return what follows the head; nothing, until the head is whole."""
         first, newline, rest = data.partition(b"\n")
-        protocol = _accepting_protocol(first) if newline else None
+        if (
+            not newline
+            and re.search(rb"[^\t\r -~]", first[:_STATUS_START_BYTES])
+            and len(data) > _TELLING_BYTES
+        ):
+            raise not_ntrip(data)
+        protocol, code = _status(first, data) if newline else (None, 0)
+        if code not in (0, 200) and (code not in WITH_HEADERS or protocol in (b"ICY", b"SOURCETABLE", b"")):
+            raise refusal(code, {})
         if protocol in (b"ICY", b"SOURCETABLE"):
             # Version 1 owes no blank line: data may follow at once.
             self.version = 1
             self._after_icy = protocol == b"ICY"
             self._table = None if self._after_icy else bytearray()
             return rest
-        if blank := _BLANK_LINE.search(data, 0, HEADER_LIMIT_BYTES):
-            self._accept(parse_headers(data[: blank.start()].splitlines()[1:]))
-            return data[blank.end() :]
+        if end := _END_OF_HEAD.search(data, 0, HEADER_LIMIT_BYTES):
+            headers = parse_headers(data[: end.start()].splitlines()[1:])
+            if code != 200:
+                raise refusal(code, headers)
+            self._accept(headers)
+            return data[end.end() :]
         if len(data) > HEADER_LIMIT_BYTES:
             raise NtripError(Failure.BAD_REPLY, "the reply's header is longer than 16 KiB")
         self._pending = data
@@ -133,22 +169,10 @@ class Reply:
         self._table_ended |= END in table[-len(data) - len(END) :]
 
 
-def _accepting_protocol(line: bytes) -> bytes:
-    """The first word of a status line that says 200. The caster's wording is not repeated in a refusal,
-    since it may quote the login."""
-    match = _STATUS.fullmatch(line.strip())
-    if match is None and b"bad password" not in line.lower():
-        raise NtripError(Failure.BAD_REPLY, f'the reply is not NTRIP: it begins "{printable(line, 20)}"')
-    code = int(match[2]) if match else 401
-    if match and code == 200:
-        return match[1]
-    if code in (401, 402, 403):
-        raise NtripError(
-            Failure.LOGIN_REFUSED,
-            f"the caster refused the login ({code}): check the user, the password and the subscription",
-        )
-    if code == 404:
-        raise NtripError(Failure.UNKNOWN_MOUNT, "the caster has no such mount (404)")
-    if code in (400, 501, 505):
-        raise NtripError(Failure.BAD_REPLY, f"the caster did not understand the request ({code})")
-    raise NtripError(Failure.UNAVAILABLE, f"the caster cannot serve the stream now ({code})")
+def _status(line: bytes, reply: bytes) -> tuple[bytes, int]:
+    """The protocol and the code."""
+    if match := _STATUS.fullmatch(line.strip()):
+        return match[1], int(match[2]) or 400
+    if b"bad password" in line.lower():
+        return b"", 401
+    raise not_ntrip(reply)

@@ -17,7 +17,13 @@ def printable(raw: bytes, limit: int = 200) -> str:
 def parse_headers(lines: Iterable[bytes]) -> dict[str, str]:
     """By lower-case name; a line that is no header is passed over."""
     parts = (line.decode("latin-1").partition(":") for line in lines)
-    return {name.strip().lower(): value.strip() for name, colon, value in parts if colon}
+    headers: dict[str, str] = {}
+    for name, value in ((name.strip().lower(), value.strip()) for name, colon, value in parts if colon):
+        # A caster may offer several kinds of login, each on a line of its own.
+        headers[name] = (
+            f"{headers[name]}, {value}" if name == "www-authenticate" and name in headers else value
+        )
+    return headers
 
 
 def chunk(data: bytes) -> bytes:

@@ -115,7 +115,8 @@ async def test_rtklib_reads_our_caster(tool):
         try:
             await until(lambda: caster.listener_count)
             caster.publish("VRS_32", b"\xd3 data" * 2000)
-            assert await asyncio.wait_for(process.stdout.readexactly(12), 30) == b"\xd3 data" * 2
+            # It passes on the blank line that ends the head, as it does with other casters.
+            assert await asyncio.wait_for(process.stdout.readexactly(14), 30) == b"\r\n" + b"\xd3 data" * 2
         finally:
             process.kill()
             await process.communicate()

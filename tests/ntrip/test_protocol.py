@@ -89,7 +89,9 @@ def test_a_table_is_never_taken_for_data(head):
 )
 def test_refusals_and_limits(wire, failure):
     with pytest.raises(NtripError) as caught:
-        Reply().feed(wire)
+        reply = Reply()
+        reply.feed(wire)
+        reply.end()
     assert caught.value.failure is failure
     assert str(caught.value).isprintable()
 
