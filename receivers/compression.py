@@ -10,17 +10,22 @@ import subprocess
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from io import BufferedIOBase, BufferedReader
+from functools import partial
+from io import BufferedIOBase, BufferedReader, RawIOBase
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from receivers.model.records import InputError, Tally
 
 CHUNK_BYTES = 1 << 16
 # A day of five systems at 1 Hz is about 1 GiB of RINEX. Plain files have no limit.
 MAX_DECOMPRESSED_BYTES = 8 << 30
+# Observations shrink by at most 30 times. Beyond a size that does no harm, only padding shrinks by more.
+MOST_RATIO, _HARMLESS_BYTES = 100, 64 << 20
+# Archives hold files that were compressed already, and downloads compress once more.
+_MOST_LAYERS = 3
 
 _MAGIC = {b"\x1f\x8b\x08": "gzip", b"\x1f\x9d": "compress", b"PK\x03\x04": "zip", b"BZh": "bzip2"}
 _MAGIC[b"\xfd7zXZ\x00"] = "xz"
@@ -28,6 +33,10 @@ _MAGIC[b"\xfd7zXZ\x00"] = "xz"
 _STRAY_BLANK_LINES = re.compile(rb"\n[-\d][^\n]*\n\n+\Z")
 _TRUNCATED = "ERROR : The file seems to be truncated"
 _DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, ValueError)
+
+
+def unpacked_limit_bytes(packed_bytes: int) -> int:
+    return min(MAX_DECOMPRESSED_BYTES, max(_HARMLESS_BYTES, MOST_RATIO * packed_bytes))
 
 
 class Content:
@@ -50,15 +59,17 @@ class Content:
     def chunks(self) -> Iterator[bytes]:
         with ExitStack() as stack:
             self._gauge = file = stack.enter_context(self._path.open("rb"))
-            source: BufferedIOBase = file
-            # Two layers, because archives hold files that were compressed already.
-            while len(self.compression) < 2 and (kind := _compression_of(source)):
+            # A pipe has no size, so its bytes are counted.
+            outermost = _Layer(file.read1, None)
+            source: BufferedReader[Any] = file if file.seekable() else BufferedReader(outermost, CHUNK_BYTES)
+            packed_bytes = file.tell if file.seekable() else lambda: outermost.size
+            while kind := _compression_of(source):
+                if len(self.compression) == _MOST_LAYERS:
+                    raise InputError(f"it is compressed more than {_MOST_LAYERS} times over; unpack it first")
                 self.compression.append(kind)
-                source = self._open(kind, source, stack)
-            if self.compression:
-                yield from _limited(self._until_damage(source))
-            else:
-                yield from iter(lambda: file.read(CHUNK_BYTES), b"")
+                read = self._until_damage(kind, self._open(kind, source, stack, packed_bytes))
+                source = BufferedReader(_Layer(read, packed_bytes), CHUNK_BYTES)
+            yield from iter(lambda: source.read1(CHUNK_BYTES), b"")
 
     def undo_hatanaka(self, text: Iterable[bytes]) -> Iterator[bytes]:
         """The `hatanaka` package's functions hold a whole file in memory, so its program is run instead."""
@@ -67,11 +78,11 @@ class Content:
             compact.seek(max(compact.tell() - 1024, 0))
             ends_in_blank_lines = _STRAY_BLANK_LINES.search(compact.read()) is not None
             os.lseek(compact.fileno(), 0, os.SEEK_SET)
-            self._gauge = compact
+            self._gauge, packed_bytes = compact, os.fstat(compact.fileno()).st_size
             command = [_crx2rnx(), "-", "-s"]
             with subprocess.Popen(command, stdin=compact, stdout=subprocess.PIPE, stderr=complaints) as child:
                 output = cast(IO[bytes], child.stdout)
-                yield from _limited(iter(lambda: output.read(CHUNK_BYTES), b""))
+                yield from _Layer(output.read, lambda: packed_bytes).chunks()
             complaints.seek(0)
             complaint = " ".join(complaints.read(200).decode("ascii", "replace").split())
             if child.returncode and not (ends_in_blank_lines and complaint.startswith(_TRUNCATED)):
@@ -87,63 +98,106 @@ class Content:
         self._tally.warnings.append("the last line has no line end and may be cut off, so it was left out")
         return lines[: lines.rfind(b"\n") + 1] + b"\n"
 
-    def _open(self, kind: str, source: BufferedIOBase, stack: ExitStack) -> BufferedIOBase:
-        try:
-            if kind == "zip":
-                archive = stack.enter_context(zipfile.ZipFile(cast(IO[bytes], source)))
-                return cast(BufferedIOBase, stack.enter_context(archive.open(_only_member(archive))))
-            if kind == "compress":
-                self._gauge = plain = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-                self._uncompress(source, plain)
-                return plain
-        except (*_DAMAGE, EOFError, RuntimeError) as error:
-            raise InputError(f"this {kind} archive is cut off, damaged or locked ({error})") from error
+    def _open(
+        self, kind: str, source: BufferedReader, stack: ExitStack, packed_bytes: Callable[[], int]
+    ) -> BufferedIOBase:
         if kind == "gzip":
             return gzip.GzipFile(fileobj=source)
-        return bz2.BZ2File(source) if kind == "bzip2" else lzma.LZMAFile(cast(IO[bytes], source))
+        if kind in ("bzip2", "xz"):
+            return bz2.BZ2File(source) if kind == "bzip2" else lzma.LZMAFile(source)
+        if not source.seekable():
+            source = _spooled(iter(partial(source.read1, CHUNK_BYTES), b""), stack)
+        try:
+            if kind == "zip":
+                archive = stack.enter_context(zipfile.ZipFile(source))
+                return cast(BufferedIOBase, stack.enter_context(archive.open(_only_member(archive))))
+            self._gauge = plain = _spooled([], stack)
+            self._uncompress(source, _LimitedSink(plain, packed_bytes))
+            plain.seek(0)
+            return plain
+        except (*_DAMAGE, EOFError, RuntimeError) as error:
+            raise InputError(f"this {kind} archive is cut off, damaged or locked ({error})") from error
 
-    def _uncompress(self, source: BufferedIOBase, plain: IO[bytes]) -> None:
+    def _uncompress(self, source: BufferedReader, sink: "_LimitedSink") -> None:
         import ncompress
 
-        sink = _LimitedSink(plain)
         try:
-            ncompress.decompress(source, sink)
+            ncompress.decompress(sink.while_within(source), sink)
         except ValueError as error:
             self._tally.warnings.append(f"the compressed data are damaged ({error})")
-        _check_size(sink.size)
-        plain.seek(0)
+        sink.check()
 
-    def _until_damage(self, source: BufferedIOBase) -> Iterator[bytes]:
-        try:
-            yield from iter(lambda: source.read1(CHUNK_BYTES), b"")
-        except EOFError:
-            self._tally.warnings.append(f"the {self.compression[-1]} data are cut off")
-        except _DAMAGE as error:
-            # Padding after the last gzip member is harmless; a wrong checksum taints all that was read.
-            if not str(error).startswith("Not a gzipped file"):
-                raise InputError(f"the {self.compression[-1]} data are damaged ({error})") from error
+    def _until_damage(self, kind: str, source: BufferedIOBase) -> Callable[[int], bytes]:
+        def read(size: int) -> bytes:
+            try:
+                return b"" if source.closed else source.read1(size)
+            except EOFError:
+                self._tally.warnings.append(f"the {kind} data are cut off")
+            except _DAMAGE as error:
+                # Padding after the last gzip member is harmless; a wrong checksum taints all that was read.
+                if not str(error).startswith("Not a gzipped file"):
+                    raise InputError(f"the {kind} data are damaged ({error})") from error
+            source.close()
+            return b""
+
+        return read
+
+
+class _Layer(RawIOBase):
+    """What comes out of one unpacking, within the limit for the bytes of the file that have been read."""
+
+    def __init__(self, read: Callable[[int], bytes], packed_bytes: Callable[[], int] | None) -> None:
+        self.size = 0
+        self._read, self._packed_bytes = read, packed_bytes
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._read(len(buffer))
+        self.size += len(data)
+        if self._packed_bytes:
+            _check_size(self.size, self._packed_bytes())
+        buffer[: len(data)] = data
+        return len(data)
+
+    def chunks(self) -> Iterator[bytes]:
+        return iter(lambda: self.read(CHUNK_BYTES) or b"", b"")
 
 
 class _LimitedSink:
-    """Drops what exceeds the limit, because an exception cannot safely pass through `ncompress`."""
+    """An exception cannot safely pass through `ncompress`, so its input is ended instead."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self.size = 0
-        self._file = file
+    def __init__(self, file: IO[bytes], packed_bytes: Callable[[], int]) -> None:
+        self._size, self._file, self._packed_bytes = 0, file, packed_bytes
+
+    @property
+    def _is_within(self) -> bool:
+        return self._size <= unpacked_limit_bytes(self._packed_bytes())
+
+    def while_within(self, source: BufferedReader) -> RawIOBase:
+        return _Layer(lambda size: source.read(min(size, 4096)) if self._is_within else b"", None)
 
     def write(self, data: bytes) -> int:
-        self.size += len(data)
-        return self._file.write(data) if self.size <= MAX_DECOMPRESSED_BYTES else len(data)
+        self._size += len(data)
+        return self._file.write(data) if self._is_within else len(data)
 
     def flush(self) -> None:
         self._file.flush()
 
+    def check(self) -> None:
+        _check_size(self._size, self._packed_bytes())
 
-def _compression_of(source: BufferedIOBase) -> str | None:
-    try:
-        head = cast(BufferedReader, source).peek(8)
-    except (*_DAMAGE, EOFError) as error:
-        raise InputError(f"it is cut off or damaged at its very start ({error})") from error
+
+def _spooled(chunks: Iterable[bytes], stack: ExitStack) -> BufferedReader:
+    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    file.writelines(chunks)
+    file.seek(0)
+    return cast(BufferedReader, file)
+
+
+def _compression_of(source: BufferedReader) -> str | None:
+    head = source.peek(8)
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
 
 
@@ -155,18 +209,11 @@ def _only_member(archive: zipfile.ZipFile) -> str:
     return names[0]
 
 
-def _limited(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    size = 0
-    for chunk in chunks:
-        size += len(chunk)
-        _check_size(size)
-        yield chunk
-
-
-def _check_size(size: int) -> None:
-    if size > MAX_DECOMPRESSED_BYTES:
-        limit_gib = MAX_DECOMPRESSED_BYTES / (1 << 30)
-        raise InputError(f"it unpacks to more than {limit_gib:g} GiB; if that is right, unpack it first")
+def _check_size(size: int, packed_bytes: int) -> None:
+    if size > unpacked_limit_bytes(packed_bytes):
+        is_huge = size > MAX_DECOMPRESSED_BYTES
+        limit = f"{MAX_DECOMPRESSED_BYTES / (1 << 30):g} GiB" if is_huge else f"{MOST_RATIO} times its size"
+        raise InputError(f"it unpacks to more than {limit}; if that is right, unpack it first")
 
 
 def _crx2rnx() -> str:

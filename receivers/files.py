@@ -26,6 +26,11 @@ class Recording:
             head, self._chunks = _peek(self._content.chunks())
             if not head:
                 raise InputError("the file is empty")
+            if format_of(head[:_HEAD_BYTES]) is Format.RECORDING:
+                raise InputError(
+                    "this is a recording of the daemon, which `rtengine replay` solves;"
+                    " with --raw receiver it gives the log inside"
+                )
         self._encoding = text.wide_encoding(head)
         head = b"".join(text.whole_lines([head[:_HEAD_BYTES]], self._encoding))
         self.format = format_of(head)
@@ -60,11 +65,11 @@ class Recording:
         if self.format is Format.RINEX_OBSERVATION:
             from receivers.rinex.observation import read_observations
 
-            return read_observations(self._text(), self._context, self.tally)
+            return read_observations(_with_points(self._text()), self._context, self.tally)
         if self.format is Format.RINEX_NAVIGATION:
             from receivers.rinex.navigation import read_navigation
 
-            return read_navigation(self._text(), self._context, self.tally)
+            return read_navigation(_with_points(self._text()), self._context, self.tally)
         if self.format is Format.ANTEX:
             from receivers.products.antex import read_antex
 
@@ -113,6 +118,11 @@ def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     while len(head) < _HEAD_BYTES and (chunk := next(chunks, b"")):
         head += chunk
     return head, chain([head], chunks)
+
+
+def _with_points(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Converters write their locale's decimal comma. RINEX has no other use for one."""
+    return (piece.replace(b",", b".") for piece in pieces)
 
 
 def _trimmed(pieces: Iterable[bytes]) -> Iterator[bytes]:

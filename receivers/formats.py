@@ -23,10 +23,11 @@ class Format(StrEnum):
     # The rest give no records.
     YUMA = "YUMA almanac"
     HTML = "HTML"
+    RECORDING = "daemon recording"
 
 
 _HATANAKA = rb"[^\n]{0,80}CRINEX VERS"
-_RINEX = rb"[0-9.]+ +%s[^\n]{0,60}RINEX VERSION / TYPE"
+_RINEX = rb"[0-9.,]+ +%s[^\n]{0,60}RINEX VERSION / TYPE"
 _FIRST_LINES = {
     _HATANAKA: Format.RINEX_OBSERVATION,
     _RINEX % b"O": Format.RINEX_OBSERVATION,
@@ -45,6 +46,7 @@ _FIRST_LINES = {
     rb"([ -~]*\n){0,8}(\d+[ \t]+){3}((\d+[ \t]+){5}|\d+ *: *)[0-9a-f]{57}": Format.SBAS,
     rb"\*+ +Week +\d+ almanac": Format.YUMA,
     rb"<!doctype html|<html": Format.HTML,
+    rb"rtengine-recording \d": Format.RECORDING,
 }
 
 

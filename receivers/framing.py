@@ -163,7 +163,8 @@ def _claimed_length(data: ByteArray, start: int, protocol: int) -> int:
     if protocol == _UBX:
         length = 8 + int(data[start + 4]) + 256 * int(data[start + 5])
         return length if data[start + 1] == 0x62 and length <= LONGEST_FRAME_BYTES else _NOT_A_FRAME
-    return 6 + 256 * int(data[start + 1]) + int(data[start + 2]) if data[start + 1] < 4 else _NOT_A_FRAME
+    # RTCM 10403.3, 4.2: a receiver shall ignore the six reserved bits before the length.
+    return 6 + 256 * int(data[start + 1] & 3) + int(data[start + 2])
 
 
 @subkernel
@@ -235,7 +236,7 @@ def _split(data: ByteArray, checked: int, damaged_end: int, found: IntArray) -> 
             protocol = _protocol_at(data, skipped)
             if protocol >= 0 and skipped >= damaged_end:
                 length = _claimed_length(data, skipped, protocol)
-                if length > 0:
+                if length > 0 and not (protocol == _RTCM3 and data[skipped + 1] > 3):  # which is mostly noise
                     frame = found[rows]
                     frame[_PROTOCOL], frame[_START], frame[_END] = protocol, skipped, 0
                     rows += 1

@@ -16,6 +16,7 @@ class LockTracker:
     """The lock history of one receiver's signals."""
 
     def __init__(self) -> None:
+        # The satellites of one code lie together, so one that rises takes up no further page of memory.
         self._history = sparse_zeros(SATELLITE_COUNT * CODES_A_SATELLITE, _HISTORY)
 
     def slipped(
@@ -45,12 +46,13 @@ def _slipped(
     has_phase: BoolArray,
 ) -> BoolArray:
     rows = np.flatnonzero((signal >= 0) & (signal < len(history)))
-    own = history[signal[rows]]
+    slot = signal[rows] % CODES_A_SATELLITE * SATELLITE_COUNT + signal[rows] // CODES_A_SATELLITE
+    own = history[slot]
     gap_s = (time_ns - own["seen_ns"]) * 1e-9
     too_short = lock_at_least_s[rows] < gap_s - np.minimum(_TOLERANCE_S, gap_s / 2)
     broken = ~own["unbroken"] | too_short | (lock_at_most_s[rows] < own["lock_s"]) | (gap_s < -_TOLERANCE_S)
     own["seen_ns"], own["lock_s"], own["unbroken"] = time_ns, lock_at_least_s[rows], has_phase[rows] | ~broken
-    history[signal[rows]] = own
+    history[slot] = own
     slipped = np.zeros(len(signal), np.bool_)
     slipped[rows] = broken & has_phase[rows]
     return slipped
@@ -69,7 +71,7 @@ def _slipped_fast(
     for row in range(len(signal)):
         if not 0 <= signal[row] < len(history):
             continue
-        own = history[signal[row]]
+        own = history[signal[row] % CODES_A_SATELLITE * SATELLITE_COUNT + signal[row] // CODES_A_SATELLITE]
         gap_s = (time_ns - own["seen_ns"]) * 1e-9
         too_short = lock_at_least_s[row] < gap_s - min(_TOLERANCE_S, gap_s / 2)
         if too_short or lock_at_most_s[row] < own["lock_s"] or gap_s < -_TOLERANCE_S:

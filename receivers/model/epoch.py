@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from receivers.model.arrays import BoolArray, ByteArray, FloatArray, IntArray
-from receivers.model.signals import CODES_A_SATELLITE
+from receivers.model.signals import CODES_A_SATELLITE, SPEED_OF_LIGHT_M_S
+from receivers.model.time import SECOND_NS
 
 # Bits of `Epoch.flags`; they are those of RINEX's loss-of-lock indicator.
 SLIP = 1
@@ -55,3 +56,21 @@ class Epoch:
         if (signal[1:] > signal[:-1]).all():
             return self
         return self.take(np.unique(signal, return_index=True)[1])
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """An instant that something outside signalled to the receiver, such as a camera's shutter."""
+
+    time_ns: int
+
+
+def with_clock_moved(epoch: Epoch, step_ns: int) -> Epoch:
+    """The same instant on a clock that is so much faster: the tag, the codes and the phases all gain."""
+    step_s = step_ns / SECOND_NS
+    return replace(
+        epoch,
+        time_ns=epoch.time_ns + step_ns,
+        pseudorange_m=epoch.pseudorange_m + SPEED_OF_LIGHT_M_S * step_s,
+        phase_cycles=epoch.phase_cycles + epoch.frequency_hz * step_s,
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from receivers.model.antenna import AntennaCalibration
 from receivers.model.arrays import FloatArray
 from receivers.model.datum import DatumRecord
-from receivers.model.epoch import Epoch
+from receivers.model.epoch import Epoch, Mark
 from receivers.model.navigation import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds
 from receivers.model.product import Product, SsrMessage
 from receivers.model.ranges import RangeCorrections
@@ -16,8 +16,11 @@ from receivers.model.sbas import SbasMessage
 from receivers.model.signals import SATELLITE_COUNT
 from receivers.model.station import GlonassBiases, StationEquipment, StationPosition
 
+_MOST_WARNINGS = 20
+
 Record = (
     Epoch
+    | Mark
     | KeplerEphemeris
     | GlonassEphemeris
     | Klobuchar
@@ -57,3 +60,8 @@ class Tally:
     damaged: Counter[str] = field(default_factory=Counter)
     skipped_bytes: int = 0
     warnings: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """Once, and only while there are few: damaged input could give a new one on every line."""
+        if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(text)

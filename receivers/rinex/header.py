@@ -2,23 +2,25 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from receivers.model.arrays import ByteArray, FloatArray, Vector
-from receivers.model.records import InputError
+from receivers.model.records import InputError, Tally
 from receivers.model.signals import SATELLITE_COUNT, SYSTEM_LETTERS, parse_satellite
 from receivers.model.station import GlonassBiases, StationEquipment, StationPosition
 from receivers.model.time import BEIDOU_LAG_NS, from_calendar, from_utc
+from receivers.rinex.labels import is_passed_over, meant_label
 from receivers.text import decode
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
 END_LABEL = "END OF HEADER"
 BIAS_LABEL = "GLONASS COD/PHS/BIS"
 BIAS_CODES = ("C1C", "C1P", "C2C", "C2P")
+_TALLEST_MAST_M = 50.0
 _OWN_TIME_SYSTEM = {"R": "GLO", "C": "BDT"}
 _LAG_NS = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": BEIDOU_LAG_NS, "BDS": BEIDOU_LAG_NS}
 
@@ -70,6 +72,7 @@ class ObservationHeader:
     squared: ByteArray = field(default_factory=lambda: np.zeros((SATELLITE_COUNT, 10), np.uint8))
     marker_m: Vector = (0.0, 0.0, 0.0)
     antenna_offset_enu_m: Vector = (0.0, 0.0, 0.0)
+    vehicle_offset_m: Vector = (0.0, 0.0, 0.0)
     marker_name: str = ""
     antenna: str = ""
     receiver: str = ""
@@ -79,12 +82,26 @@ class ObservationHeader:
     _continued_system: str = ""
     _continued_scale: int = 1
 
-    def take(self, content: str, label: str) -> None:
+    def take(self, content: str, label: str, tally: Tally) -> str:
+        """Returns the label that the line was read under. No line is passed over that might matter."""
+        if label not in _READERS and not is_passed_over(label) and (line := (content + label).rstrip()):
+            meant = meant_label(line, [*_READERS, END_LABEL])
+            content, label = meant or ("", "")
+            outcome = f"was read as {label}" if meant else "was not understood, and is left out"
+            if not is_passed_over(label):
+                tally.warn(f"the header line {' '.join(line.split())[:80]!r} {outcome}")
         if reader := _READERS.get(label):
             try:
                 reader(self, content)
             except (ValueError, IndexError) as error:
                 raise InputError(f"the header line {label} cannot be read: {content.strip()!r}") from error
+        return label
+
+    def doubts(self) -> Iterator[str]:
+        if (offset_m := math.hypot(*self.antenna_offset_enu_m)) > _TALLEST_MAST_M:
+            yield f"ANTENNA: DELTA H/E/N puts the antenna {offset_m:g} m off the marker; is it in metres?"
+        if any(self.vehicle_offset_m):
+            yield "ANTENNA: DELTA X/Y/Z needs the vehicle's attitude, and is not applied"
 
     def check(self) -> None:
         if not self.types:
@@ -171,6 +188,9 @@ class ObservationHeader:
         up_m, east_m, north_m = _three_numbers(content)
         self.antenna_offset_enu_m = east_m, north_m, up_m
 
+    def _vehicle_offset(self, content: str) -> None:
+        self.vehicle_offset_m = _three_numbers(content)
+
     def _antenna(self, content: str) -> None:
         self.antenna = content[20:40].strip()
 
@@ -203,6 +223,7 @@ _READERS: dict[str, Callable[[ObservationHeader, str], None]] = {
     "MARKER NAME": ObservationHeader._marker_name,
     "MARKER TYPE": ObservationHeader._marker_type,
     "ANTENNA: DELTA H/E/N": ObservationHeader._antenna_offset,
+    "ANTENNA: DELTA X/Y/Z": ObservationHeader._vehicle_offset,
     "ANT # / TYPE": ObservationHeader._antenna,
     "REC # / TYPE / VERS": ObservationHeader._receiver,
 }

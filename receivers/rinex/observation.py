@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from receivers.model.arrays import IntArray, RecordArray, Vector
-from receivers.model.epoch import SLIP, Epoch
+from receivers.model.epoch import SLIP, Epoch, Mark
 from receivers.model.records import DecodeContext, InputError, Record, Tally
-from receivers.model.signals import SATELLITE_COUNT
+from receivers.model.signals import SATELLITE_COUNT, parse_satellite
+from receivers.rinex.conventions import in_standard_units
 from receivers.rinex.fields import (
     FIELDS_A_LINE_2,
     INTERRUPTED,
@@ -28,14 +30,21 @@ _EPOCH_2 = re.compile(
     rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([ 0-6])( {0,2}\d{1,3}?)(?<=^.{32})", re.M
 )
 _EPOCH_3 = re.compile(rb">([ \d.]{26,32}?)  ([0-6])([ \d]{2}\d)(?![\d.])")
-_POWER_FAILURE, _NEW_SITE, _SLIP_RECORDS = 1, 3, 6
+# Some loggers keep the fields and not their columns.
+_LOOSE_EPOCH_3 = re.compile(
+    rb">([ \t]*\d+(?:[ \t]+\d+){4}[ \t]+\d+\.\d*)[ \t]+([0-6])[ \t]*(\d{1,3})(?![\d.])"
+)
+_SATELLITE_LINES = re.compile(rb"(?:[A-Z][ \d]\d[^\n]*\n)*")
+_POWER_FAILURE, _NEW_SITE, _EXTERNAL_EVENT, _SLIP_RECORDS = 1, 3, 5, 6
+_MOST_SATELLITES = 400
+_MOST_STRANGE_HEADER_LINES = 200
 _SAME_MARKER_M = 100.0
 _EVENTS = {2: "start of motion", 3: "new site", 4: "header lines", 5: "external event", 6: "repaired slips"}
 
 
 def read_observations(pieces: Iterable[bytes], context: DecodeContext, tally: Tally) -> Iterator[Record]:
     """Takes the text in pieces that end with whole lines."""
-    return _Reader(_Text(pieces), context, tally).records()
+    return in_standard_units(_Reader(_Text(pieces), context, tally).records(), tally)
 
 
 class _Text:
@@ -86,29 +95,57 @@ class _Reader:
         self._marker: tuple[str, Vector] | None = None
         self._previous: Epoch | None = None
         self._is_lost = False
+        self._miscount = 0  # at the epoch before
 
     def records(self) -> Iterator[Record]:
         yield from self._read_header()
         self._slipped[:] = 0
         text = self._text
         while text.has_more():
-            heading = (_EPOCH_2 if self._lines_each else _EPOCH_3).match(text.data, text.at)
-            if heading is None:
+            if (heading := self._heading()) is None:
                 yield from self._stray_line(text.line())
                 continue
             flag, count = int(heading[2].strip() or 0), int(heading[3])
             if _POWER_FAILURE < flag < _SLIP_RECORDS:
-                yield from self._event(flag, count)
-            elif (epoch := self._epoch(heading[1], flag, count)) is not None:
+                yield from self._event(heading[1], flag, count)
+            elif (epoch := self._epoch(heading[1], flag, self._true_count(count))) is not None:
                 yield epoch
 
+    def _heading(self) -> re.Match[bytes] | None:
+        data, at = self._text.data, self._text.at
+        if self._lines_each:
+            return _EPOCH_2.match(data, at)
+        return _EPOCH_3.match(data, at) or _LOOSE_EPOCH_3.match(data, at)
+
+    def _true_count(self, stated: int) -> int:
+        """From version 3 the lines themselves say how many there are, unless two epochs have run together."""
+        text = self._text
+        if self._lines_each:
+            return stated
+        while (end := text.data.find(b"\n>", text.at) + 1) == 0:
+            if text.data.count(b"\n", text.at) > _MOST_SATELLITES or not text.extend():
+                # The last epoch may be cut off, so its lines cannot prove a count, but they can confirm one.
+                is_confirmed = text.data.count(b"\n", text.at) - 1 == stated
+                return stated if is_confirmed else max(stated + self._miscount, 0)
+        if (count := text.data.count(b"\n", text.at, end) - 1) != stated:
+            start = text.data.index(b"\n", text.at) + 1
+            names = [line[:3] for line in text.data[start:end].splitlines()]
+            if len(set(names)) < count or not _SATELLITE_LINES.fullmatch(text.data, start, end):
+                return stated
+            self._tally.warn(
+                "the count of satellites is wrong on some epochs' lines; their own lines were counted"
+            )
+        self._miscount = count - stated
+        return count
+
     def _read_header(self) -> Iterator[Record]:
-        while self._text.has_more():
-            content, label = split_label(self._text.line())
-            if label == END_LABEL:
+        strange = 0
+        while self._text.has_more() and strange < _MOST_STRANGE_HEADER_LINES:
+            content, label = split_label(line := self._text.line())
+            if label == END_LABEL or (label := self._header.take(content, label, self._tally)) == END_LABEL:
                 self._adopt_layout()
                 return self._station_news()
-            self._header.take(content, label)
+            strange += not label and not line.isspace()
         raise InputError(f"the header is cut off: it has no line {END_LABEL}")
 
     def _adopt_layout(self) -> None:
@@ -131,6 +168,8 @@ class _Reader:
         if name == header.marker_name and math.dist(marker_m, header.marker_m) < _SAME_MARKER_M:
             header.marker_m = marker_m
         self._marker = header.marker_name, header.marker_m
+        for doubt in header.doubts():
+            self._tally.warn(doubt)
         known, self._station = self._station, self._header.station()
         return (record for record in self._station if record not in known)
 
@@ -138,27 +177,35 @@ class _Reader:
         content, label = split_label(line)
         if label == VERSION_LABEL:  # files joined end to end
             self._header = ObservationHeader(self._context.glonass_channel)
-            self._header.take(content, label)
+            self._header.take(content, label, self._tally)
             yield from self._read_header()
         elif line.strip() and label != "COMMENT":
             self._tally.skipped_bytes += len(line)
             self._lose_epoch()
+            self._keep_slips(line)
 
-    def _event(self, flag: int, line_count: int) -> Iterator[Record]:
+    def _keep_slips(self, line: bytes) -> None:
+        """Of a line that is left out. Version 2 does not say whose it is. The engine tests for the rest."""
+        if not any(mark in b"1357" for mark in line[14 if self._lines_each else 17 :: 16]):
+            return
+        with suppress(ValueError):
+            self._slipped[slice(None) if self._lines_each else parse_satellite(line[:3].decode())] = SLIP
+
+    def _event(self, date: bytes, flag: int, line_count: int) -> Iterator[Record]:
         self._tally.used[f"RINEX event: {_EVENTS[flag]}"] += 1
         self._text.line()
         if flag == _NEW_SITE:
             self._marker = None
+        elif flag == _EXTERNAL_EVENT and (time_ns := self._time_ns(date)) is not None:
+            yield Mark(time_ns)
         labels = set()
         for _ in range(line_count):
             if not self._text.has_more():
                 self._warn_of_cut()
                 return
-            if (_EPOCH_2 if self._lines_each else _EPOCH_3).match(self._text.data, self._text.at):
+            if self._heading():
                 break  # the count was wrong
-            content, label = split_label(self._text.line())
-            self._header.take(content, label)
-            labels.add(label)
+            labels.add(self._header.take(*split_label(self._text.line()), self._tally))
         if any("TYPES" in label or "SCALE" in label for label in labels):
             self._adopt_layout()
         yield from self._station_news()
@@ -225,13 +272,11 @@ class _Reader:
         return last_satellite < 0 or _value_count(epoch, last_satellite) < max(before, 1)
 
     def _lose_epoch(self) -> None:
-        """Its loss-of-lock flags are lost with it, so every phase may have slipped."""
         if self._at_unfinished_end():
             self._warn_of_cut()
         elif not self._is_lost:
             self._tally.damaged["RINEX epoch"] += 1
         self._is_lost = True
-        self._slipped[:] = SLIP
 
     def _warn_of_cut(self) -> None:
         self._tally.warnings.append("the file is cut off inside its last epoch, which was left out")

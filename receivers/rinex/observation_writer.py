@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from receivers.model.epoch import SLIP, Epoch
+from receivers.model.epoch import SLIP, Epoch, Mark
 from receivers.model.signals import SATELLITES_A_SYSTEM, System, satellite_name
 from receivers.rinex.header_writer import Site, calendar, site_lines
 
 _SIGNAL_COLUMNS = 64
 _LOSS_OF_LOCK = " 123"
 _PHASE_LIMIT_CYCLES = 1e9  # what the field holds, with a sign
-_NEW_SITE, _HEADER_LINES = 3, 4
+_NEW_SITE, _HEADER_LINES, _EXTERNAL_EVENT = 3, 4, 5
 
 
 class EpochWriter:
@@ -54,6 +54,11 @@ class EpochWriter:
                     cycles[row] -= wraps * _PHASE_LIMIT_CYCLES
                     self._wraps[signal] = wraps
         return cycles, flags
+
+
+def mark_event(mark: Mark) -> str:
+    minute, seconds = calendar(mark.time_ns)
+    return f"> {minute:%Y %m %d %H %M}{seconds:11.7f}  {_EXTERNAL_EVENT}{0:3}\n"
 
 
 def site_event(site: Site, has_moved: bool) -> str:

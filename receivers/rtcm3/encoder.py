@@ -37,6 +37,16 @@ def encode_station(position: StationPosition) -> bytes:
     return _encode(1006 if height_m else 1005, values | systems | {"DF141": position.is_virtual})
 
 
+def encode_antenna(equipment: StationEquipment) -> bytes:
+    """1008, with no serial number."""
+    bits = BitWriter()
+    bits.put_fields(("DF002", "DF003"), {"DF002": 1008, "DF003": equipment.station_id or 0})
+    bits.put_text(equipment.antenna)
+    bits.put(8, 0)  # the antenna's set-up ID
+    bits.put_text("")
+    return bits.frame()
+
+
 def encode_equipment(equipment: StationEquipment) -> bytes:
     """1033, with no serial numbers or firmware version."""
     bits = BitWriter()

@@ -1,12 +1,12 @@
 """Epochs into Multiple Signal Messages (section 3.5.12)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from receivers.model.arrays import FloatArray, IntArray
-from receivers.model.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from receivers.model.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch, with_clock_moved
 from receivers.model.signals import (
     BAND_HZ,
     CHANNEL_STEP_HZ,
@@ -176,15 +176,7 @@ def _sendable(epoch: Epoch) -> Epoch:
 def _on_millisecond(epoch: Epoch) -> Epoch:
     """Tags are whole milliseconds. Moving one is a step of the receiver's clock, which every range shares."""
     late_ns = (epoch.time_ns + MILLISECOND_NS // 2) % MILLISECOND_NS - MILLISECOND_NS // 2
-    if not late_ns:
-        return epoch
-    late_s = late_ns / SECOND_NS
-    return replace(
-        epoch,
-        time_ns=epoch.time_ns - late_ns,
-        pseudorange_m=epoch.pseudorange_m - late_s * SPEED_OF_LIGHT_M_S,
-        phase_cycles=epoch.phase_cycles - late_s * epoch.frequency_hz,
-    )
+    return with_clock_moved(epoch, -late_ns) if late_ns else epoch
 
 
 def _first_of_satellite(satellite: IntArray, values: FloatArray) -> FloatArray:

@@ -38,7 +38,8 @@ _SIGNAL_RUNS = {
         22: "5I 5Q 5X",
     },
     System.BEIDOU: {2: "2I 2Q 2X", 8: "6I 6Q 6X", 14: "7I 7Q 7X", 22: "5D 5P 5X 7D", 30: "1D 1P 1X"},
-    System.QZSS: {2: "1C", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
+    # L1C/B has a tentative number, which Trimble, Septentrio, BNC and RTKLIB-EX use.
+    System.QZSS: {2: "1C 1E", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
     System.NAVIC: {22: "5A"},
     System.SBAS: {2: "1C", 22: "5I 5Q 5X"},
 }

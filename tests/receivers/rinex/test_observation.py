@@ -38,8 +38,9 @@ def folder(tmp_path_factory):
 
 
 VALUE = st.none() | st.integers(-(10**12) + 1, 10**13 - 1).filter(bool).map(lambda digits: digits / 1000)
+STRENGTH = st.none() | st.integers(9001, 69_999).map(lambda digits: digits / 1000)
 RECORDS = st.dictionaries(
-    st.integers(1, 40), st.lists(VALUE, min_size=8, max_size=8), min_size=1, max_size=30
+    st.integers(1, 40), st.tuples(*[VALUE, VALUE, VALUE, STRENGTH] * 2), min_size=1, max_size=30
 )
 
 
@@ -121,13 +122,14 @@ def test_loss_of_lock_waits_for_a_phase_and_a_power_failure_flags_all(folder):
     assert flags_of(read(folder, header(GPS) + body)[0]) == [0, 0, 1, 2, 1, 0]
 
 
-def test_a_damaged_record_costs_one_satellite_and_a_lost_line_one_epoch(folder):
+def test_a_damaged_record_costs_one_satellite_and_so_does_a_lost_line(folder):
     first, second, third = (epoch_3(s, BOTH) for s in range(3))
     records, tally = read(folder, header(GPS) + first.replace("110000000", "1100x0000") + second)
     assert [list(signals) for _, signals in tables(records)] == [["G02 1C"], ["G01 1C", "G02 1C"]]
     assert tally.damaged == {"RINEX satellite record": 1}
     records, tally = read(folder, header(GPS) + first + second[: second.index("G02")] + third)
-    assert (flags_of(records), tally.damaged) == ([0, 1], {"RINEX epoch": 1})
+    assert [len(signals) for _, signals in tables(records)] == [2, 1, 2]
+    assert "count of satellites is wrong" in tally.warnings[0]
 
 
 def test_files_joined_end_to_end_read_as_one(folder):
@@ -185,7 +187,7 @@ def test_a_squaring_receivers_phase_has_an_unresolved_half_cycle(folder):
         (header(), "no observation types"),
         (header(GPS.replace("  2", "  3")), "announces 3"),
         (header(GPS)[:-30], "cut off"),
-        (header(GPS, line("1,5 0 0", "ANTENNA: DELTA H/E/N")), "DELTA H/E/N cannot be read"),
+        (header(GPS, line("1.5m 0 0", "ANTENNA: DELTA H/E/N")), "DELTA H/E/N cannot be read"),
     ],
     ids=range(5),
 )
