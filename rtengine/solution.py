@@ -29,6 +29,7 @@ class Reason(StrEnum):
     NO_EPHEMERIDES = "no_ephemerides"
     TOO_FEW_SATELLITES = "too_few_satellites"
     INCONSISTENT_MEASUREMENTS = "inconsistent_measurements"
+    TIME_TAGS_WRONG = "time_tags_wrong"
     MODE_CEILING = "mode_ceiling"
     NO_CORRECTIONS = "no_corrections"
     NO_BASE_POSITION = "no_base_position"
@@ -61,6 +62,7 @@ EXPLANATIONS = {
     Reason.NO_EPHEMERIDES: "too few of the tracked satellites have a valid ephemeris",
     Reason.TOO_FEW_SATELLITES: "too few satellites are usable",
     Reason.INCONSISTENT_MEASUREMENTS: "the measurements contradict each other",
+    Reason.TIME_TAGS_WRONG: "the time tags do not belong to the measurements",
     Reason.MODE_CEILING: "the chosen mode allows no better",
     Reason.NO_CORRECTIONS: "no observations have come from a base",
     Reason.NO_BASE_POSITION: "the base has not stated its position (RTCM 1005 or 1006)",
@@ -215,7 +217,7 @@ class Attitude:
 class Solution:
     """With status `NONE`, everything about the position is None."""
 
-    time_ns: int
+    time_ns: int  # GPS time: the receiver's tag, less its clock's offset
     leap_seconds: int
     status: Status
     reason: Reason | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from receivers.model.time import from_week
+from receivers.model.time import SECOND_NS, from_week
 from rtengine.demo.script import Cue
 from rtengine.geodesy.coordinates import ecef_to_geodetic, enu_rotation
 from rtengine.solution import Status
@@ -26,6 +26,11 @@ class Reading:
     fields: dict[str, Any]  # as the daemon wrote them
 
 
+def _tenths(time_ns: int) -> int:
+    """Of a second. A solution's time differs from its epoch's tag by the receiver's clock."""
+    return (10 * time_ns + SECOND_NS // 2) // SECOND_NS
+
+
 class Scoreboard:
     def __init__(self) -> None:
         self.counts: Counter[Status] = Counter()
@@ -35,7 +40,7 @@ class Scoreboard:
         self._unanswered: dict[int, Cue] = {}
 
     def expect(self, cue: Cue) -> None:
-        self._unanswered[cue.time_ns] = cue
+        self._unanswered[_tenths(cue.time_ns)] = cue
         if len(self._unanswered) > _MOST_UNANSWERED:
             del self._unanswered[next(iter(self._unanswered))]
 
@@ -43,7 +48,7 @@ class Scoreboard:
         """None for a solution that answers no epoch, as when the daemon reports a silent receiver."""
         if fields["gps_week"] is None:
             return None
-        cue = self._unanswered.pop(from_week(fields["gps_week"], fields["gps_tow_s"]), None)
+        cue = self._unanswered.pop(_tenths(from_week(fields["gps_week"], fields["gps_tow_s"])), None)
         if cue is None:
             return None
         status = Status(fields["status"])

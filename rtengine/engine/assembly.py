@@ -14,6 +14,7 @@ from rtengine.estimation.measurements.arcs import Arcs
 from rtengine.estimation.measurements.model import Receiver
 from rtengine.estimation.measurements.precise_model import ProductModel
 from rtengine.estimation.measurements.snapshot import SnapshotSolver
+from rtengine.estimation.measurements.time_tags import TimeTags
 from rtengine.estimation.modes.dgnss import DgnssMode
 from rtengine.estimation.modes.fallback import Fallback, Modes
 from rtengine.estimation.modes.mode import PositioningMode, Setup
@@ -83,13 +84,13 @@ def assemble(settings: EngineSettings, parameters: Parameters, direction: int) -
             setup._replace(events=sections.attitude), stores.base, stores.rover, direction
         )
     placer = Placer(settings, sections.position)
+    solver = _solver(settings, parameters, stores.library, rover)
+    tags = TimeTags(solver, parameters.outliers.sanity, log, "rover")
     return Parts(
         events=log,
         stores=stores,
         rover_arcs=arcs,
-        tracker=Tracker(
-            _solver(settings, parameters, stores.library, rover), stores.library, parameters.dynamics
-        ),
+        tracker=Tracker(solver, stores.library, parameters.dynamics, tags),
         fallback=Fallback(setup, _modes(setup, stores, rover, SbasAlarms(log)), log),
         moving_base=moving_base,
         reporter=Reporter(

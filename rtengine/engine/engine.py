@@ -106,9 +106,8 @@ class Engine:
 
     def _solve(self, epoch: Epoch) -> Solution:
         parts, attitude = self._parts, None
-        self._advance(epoch.time_ns)
-        snapshot = parts.tracker.snapshot(epoch, parts.rover_arcs.note(epoch))
-        estimate, reason = self._best_estimate(snapshot)
+        snapshot, refusal = parts.tracker.snapshot(epoch, parts.rover_arcs.note(epoch))
+        estimate, reason = (None, refusal) if refusal else self._best_estimate(snapshot)
         if parts.moving_base is not None:
             attitude = parts.moving_base.attitude(snapshot, estimate)
             if estimate is not None and self.settings.mode in (Mode.AUTO, Mode.RTK, Mode.DGNSS):
@@ -134,6 +133,8 @@ class Engine:
         tracker = self._parts.tracker
         if snapshot.position is None and not tracker.can_coast(snapshot.prefit.time_ns):
             return None, why_no_position(snapshot.prefit)
+        # Not before: a wild time tag must cost only its own epoch.
+        self._advance(snapshot.prefit.time_ns)
         estimate, reason = self._parts.fallback.best_estimate(snapshot)
         if estimate is not None:
             tracker.follow(snapshot, estimate)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from receivers.model.time import leap_seconds
+from receivers.model.time import SECOND_NS, leap_seconds
 from rtengine.engine.datum_report import DatumReporter
 from rtengine.engine.placing import Placer
 from rtengine.engine.trace import trace_signals
@@ -13,12 +13,14 @@ from rtengine.estimation.filters.estimate import Estimate
 from rtengine.estimation.integrity import protection_levels
 from rtengine.estimation.measurements.arcs import Arcs
 from rtengine.estimation.measurements.prefit import Prefit
-from rtengine.estimation.measurements.snapshot import Snapshot
+from rtengine.estimation.measurements.snapshot import Snapshot, clock_offset_s
 from rtengine.estimation.modes.mode import Setup
 from rtengine.estimation.stores import Equipment, Navigation
 from rtengine.models.dop import dops
 from rtengine.solution import Attitude, Reason, SkyView, Solution, Status, Use
 
+# A car covers 3 mm in it, and a steered clock leaves its round tags as they are.
+_TIME_STEP_NS = 100_000
 _USED, _OUTLIER = Use.USED.value, Use.OUTLIER.value
 _NOT_AT_BASE, _NO_CORRECTION = Use.NOT_AT_BASE.value, Use.NO_CORRECTION.value
 # The statuses of a position that is in the base's frame.
@@ -39,6 +41,7 @@ class Reporter:
         self._settings, self._parameters, self._events = setup
         self._navigation, self._rover, self._rover_arcs = navigation, rover, rover_arcs
         self._placer, self._datum = placer, datum
+        self._clock_ns = 0  # the last offset known, for epochs without a position too
 
     def solution(
         self, snapshot: Snapshot, estimate: Estimate | None, reason: Reason | None, attitude: Attitude | None
@@ -47,6 +50,7 @@ class Reporter:
         sky = _sky_view(rover, estimate)
         fields: dict[str, Any] = {"status": Status.NONE}
         if estimate is not None:
+            self._clock_ns = round((clock_offset_s(rover) or 0) * SECOND_NS / _TIME_STEP_NS) * _TIME_STEP_NS
             fields = (
                 self._position(rover, estimate)
                 | self._quality(rover, estimate, sky)
@@ -55,7 +59,7 @@ class Reporter:
         if self._settings.trace:
             fields["trace"] = trace_signals(snapshot, sky, estimate, self._rover_arcs)
         return Solution(
-            time_ns=rover.time_ns,
+            time_ns=rover.time_ns - self._clock_ns,
             leap_seconds=self._leap_seconds(rover.time_ns),
             reason=reason,
             sky=sky,
@@ -102,7 +106,7 @@ class Reporter:
 def _source(rover: Prefit, estimate: Estimate) -> dict[str, Any]:
     if estimate.source is None:
         return {}
-    age_s, station_id, base = estimate.source
+    age_s, station_id, base, _ = estimate.source
     baseline_m = base and math.hypot(*(rover.site.ecef_m + estimate.offset_m - base.ecef_m).tolist())
     return {"correction_age_s": age_s, "baseline_m": baseline_m, "base_station_id": station_id}
 

@@ -9,8 +9,10 @@ from receivers.model.epoch import Epoch
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.filters.estimate import Estimate
 from rtengine.estimation.measurements.snapshot import Snapshot, SnapshotSolver
+from rtengine.estimation.measurements.time_tags import TimeTags
 from rtengine.estimation.parameters.dynamics import Dynamics
 from rtengine.models.precise.library import Library
+from rtengine.solution import Reason
 
 
 class _Track(NamedTuple):
@@ -20,11 +22,19 @@ class _Track(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, solver: SnapshotSolver, library: Library, dynamics: Dynamics) -> None:
-        self._solver, self._library, self._dynamics = solver, library, dynamics
+    def __init__(self, solver: SnapshotSolver, library: Library, dynamics: Dynamics, tags: TimeTags) -> None:
+        self._solver, self._library, self._dynamics, self._tags = solver, library, dynamics, tags
         self._track: _Track | None = None
 
-    def snapshot(self, epoch: Epoch, arc: IntArray) -> Snapshot:
+    def snapshot(self, epoch: Epoch, arc: IntArray) -> tuple[Snapshot, Reason | None]:
+        """At the true time tag, if the data settle one. With a reason, the epoch must give no position."""
+        snapshot, known_ns = self._solve(self._tags.mended(epoch), arc), self._tags.error_ns
+        refusal = self._tags.judge(snapshot.epoch, arc, snapshot.prefit, snapshot.position)
+        if self._tags.error_ns != known_ns:
+            snapshot = self._solve(self._tags.mended(epoch), arc)
+        return snapshot, refusal
+
+    def _solve(self, epoch: Epoch, arc: IntArray) -> Snapshot:
         guess_m = self._guess_m(epoch.time_ns)
         if not self._library.is_empty:
             # The products that serve depend on the place, and the place's model on them.

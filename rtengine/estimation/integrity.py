@@ -22,6 +22,8 @@ def protection_levels(
     - Many faulty at once: the bias that their residuals could mean, plus the error.
     - Integers that are not yet certain: the position without them, as its offset plus its own error.
     - With SBAS, the service's own bound.
+
+    A base that is not where it says adds that distance.
     """
     seen, sbas = estimate.separation, estimate.sbas_levels
     if not math.isfinite(sum(seen)):
@@ -35,6 +37,8 @@ def protection_levels(
         one_m = max(limits.fault_free_sigmas, faulted_sigmas) * sigma_m
         many_m = _many_faults_m(estimate, bias_m, sigma_m, limits)
         levels_m.append(max(one_m, many_m + limits.faulted_sigmas * sigma_m, doubt_m))
+    if estimate.source and estimate.source.misplaced_m:
+        levels_m = [level_m + estimate.source.misplaced_m for level_m in levels_m]
     return Levels(*levels_m) if sbas is None else Levels(*map(max, levels_m, sbas))
 
 

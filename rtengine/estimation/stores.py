@@ -55,8 +55,12 @@ class Equipment:
     @property
     def antenna(self) -> ReceiverAntenna | None:
         """None without a calibration."""
-        name = self._given_antenna or self.stated.antenna
-        return self._antennas.find(name)
+        return self._antennas.find(self.name)
+
+    @property
+    def name(self) -> str:
+        """The antenna's."""
+        return self._given_antenna or self.stated.antenna
 
     @property
     def make(self) -> list[str]:

@@ -79,7 +79,7 @@ def _usual_error_m(ephemeris: Ephemeris) -> float:
     usual_m, broadcast_m = _USUAL_AND_BROADCAST_M[system]
     if is_beidou_geo(ephemeris.satellite):
         usual_m = _BEIDOU_GEO_ERROR_M
-    elif system is System.BEIDOU and not is_beidou_3(ephemeris.satellite):
+    elif system is System.BEIDOU and not is_beidou_3(ephemeris.satellite, ephemeris.orbit_time_ns):
         usual_m = _BEIDOU_2_ERROR_M
     # A satellite that admits to more than the usual is believed.
     return usual_m + max(0.0, ephemeris.accuracy_m - broadcast_m)

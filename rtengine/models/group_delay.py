@@ -35,7 +35,7 @@ def _delays_s(ephemeris: Ephemeris) -> dict[int, float]:
     match system_of(ephemeris.satellite):
         case System.GALILEO:
             return _galileo_delays_s(ephemeris)
-        case System.BEIDOU if is_beidou_3(ephemeris.satellite):
+        case System.BEIDOU if is_beidou_3(ephemeris.satellite, ephemeris.orbit_time_ns):
             # These send no B2I, and their TGD2 only repeats TGD1. B1C follows B1I closely.
             return {1: first_s, 2: first_s}
         case System.BEIDOU:  # B1I ICD 5.2.4.10: the clock is that of B3I

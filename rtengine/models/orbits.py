@@ -8,7 +8,7 @@ from receivers.compiled import kernel, subkernel
 from receivers.model.arrays import FloatArray, IntArray, Vector
 from receivers.model.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from receivers.model.signals import SPEED_OF_LIGHT_M_S, System, number_of, system_of
-from receivers.model.time import BEIDOU_LAG_NS, SECOND_NS, WEEK_NS
+from receivers.model.time import BEIDOU_LAG_NS, SECOND_NS, WEEK_NS, from_calendar
 
 # Columns of every row. A row of zeros means no ephemeris.
 _KIND, _CLOCK_LEAD, _BIAS, _DRIFT, _DRIFT_RATE = range(5)
@@ -49,6 +49,11 @@ class _State(NamedTuple):
     z_rate: float
 
 
+# In April 2026 BeiDou 3 took over most of BeiDou 2's numbers (IGSMAIL-8681), over some days around this one.
+_RENUMBERED_NS = from_calendar(2026, 4, 15)
+_RENUMBERED_BEIDOU_3 = 1, 2, 3, 4, 6, 7, 8, 11, 12, 13, 14
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class SatelliteStates:
     """One row a satellite, NaN where it is unusable. Axes are the ECEF of each row's own instant."""
@@ -63,8 +68,10 @@ def is_beidou_geo(satellite: int) -> bool:
     return system_of(satellite) is System.BEIDOU and not 5 < number_of(satellite) < 59
 
 
-def is_beidou_3(satellite: int) -> bool:
-    return system_of(satellite) is System.BEIDOU and number_of(satellite) > 18
+def is_beidou_3(satellite: int, time_ns: int) -> bool:
+    number = number_of(satellite)
+    is_renumbered = number in _RENUMBERED_BEIDOU_3 and time_ns >= _RENUMBERED_NS
+    return system_of(satellite) is System.BEIDOU and (number > 18 or is_renumbered)
 
 
 def packed(ephemeris: Ephemeris, with_relativity: bool = True) -> list[float]:

@@ -1,7 +1,7 @@
 """A base's observations: those that wait for the rover to reach their time, and each system's newest."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from rtengine.estimation.measurements.arcs import Arcs
 from rtengine.estimation.measurements.prefit import Prefit
 from rtengine.estimation.measurements.single_differences import Corrections
 from rtengine.estimation.parameters import Parameters
+from rtengine.solution import Reason
 
 MOST_WAITING_EPOCHS = 1200
 # Receivers tag the same instant a few milliseconds apart.
@@ -29,7 +30,7 @@ class Batch:
     arc: IntArray
     systems: set[int]
     prefit: Prefit | None = None
-    is_misplaced: bool = False
+    refusal: Reason | None = None
 
 
 class BaseEpochs:
@@ -51,6 +52,14 @@ class BaseEpochs:
     def clear(self) -> None:
         self._waiting.clear()
         self.newest = []
+
+    def retag(self, step_ns: int) -> None:
+        """All wait again, under their true time."""
+        epochs = [*(batch.epoch for batch in self.newest), *self._waiting]
+        self._waiting, self.newest = (
+            deque(replace(each, time_ns=each.time_ns + step_ns) for each in epochs),
+            [],
+        )
 
     def advance(self, rover_time_ns: int) -> None:
         """Take up the epochs that are no later than the rover's."""

@@ -30,6 +30,7 @@ class Source(NamedTuple):
     age_s: float
     station_id: int | None = None
     site: Site | None = None
+    misplaced_m: float = 0.0  # how far it may be from where it says, if its own codes doubt that
 
 
 class Levels(NamedTuple):

@@ -133,7 +133,7 @@ class MeasurementModel:
         use = add_clocks(range_m, rate_m_s, *clocks, ephemerides.use, first_m, elevation_rad, self._mask_rad)
         sky = azimuth_rad, elevation_rad, cn0_dbhz, slowness, wet_mapping, partials
         satellites = Satellites(
-            satellite, system, first_signal, use, *sky, selection.variance_m2, selection.serial
+            satellite, system, first_signal, use, *sky, selection.variance_m2, selection.serial, rate_m_s
         )
         return satellites, range_m, rate_m_s
 

@@ -25,6 +25,7 @@ class Satellites(NamedTuple):
     partials: FloatArray  # of the computed range by the receiver's position: nearly minus the line of sight
     orbit_variance_m2: FloatArray
     orbit_serial: IntArray  # changes with the ephemeris
+    range_rate_m_s: FloatArray  # as computed for a receiver at rest
 
 
 class SignalNames(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from receivers.compiled import kernel_of
 from receivers.model.arrays import FloatArray, IntArray
 from receivers.model.epoch import Epoch
+from receivers.model.signals import SPEED_OF_LIGHT_M_S
 from rtengine.estimation.measurements.least_squares import Fit, fit_with_exclusion
 from rtengine.estimation.measurements.model import MeasurementModel
 from rtengine.estimation.measurements.prefit import Prefit, first_finite_rows
@@ -47,12 +48,15 @@ class SnapshotSolver:
 
     def fit_position(self, prefit: Prefit) -> Fit | None:
         """From each satellite's first code, with a clock for each system."""
-        satellites, signals = prefit.satellites, prefit.signals
-        code_m, variance_m2 = _first_of_each(prefit, signals.code_m, self._noise.snapshot_code_m)
-        variance_m2 += satellites.orbit_variance_m2
+        satellites, (code_m, variance_m2) = prefit.satellites, self.first_codes(prefit)
         return fit_with_exclusion(
             satellites.partials, code_m, variance_m2, satellites.system, self._exclusion
         )
+
+    def first_codes(self, prefit: Prefit) -> tuple[FloatArray, FloatArray]:
+        """By satellite, with their variances."""
+        code_m, variance_m2 = _first_of_each(prefit, prefit.signals.code_m, self._noise.snapshot_code_m)
+        return code_m, variance_m2 + prefit.satellites.orbit_variance_m2
 
     def _fit_velocity(self, prefit: Prefit) -> Fit | None:
         """From each satellite's first Doppler, with one clock drift."""
@@ -74,6 +78,12 @@ class SnapshotSolver:
                 return Snapshot(epoch, prefit, position, self._fit_velocity(prefit))
             prefit = self.model.prefit(epoch, arc, Site.at(site.ecef_m + position.solution), epoch.time_ns)
         return Snapshot(epoch, first, None, None)
+
+
+def clock_offset_s(prefit: Prefit) -> float | None:
+    """Of a receiver at the linearisation point, to a microsecond: by how much its clock is fast."""
+    codes_m = sorted(code_m for code_m in prefit.signals.code_m.tolist() if code_m == code_m)
+    return codes_m[len(codes_m) // 2] / SPEED_OF_LIGHT_M_S if codes_m else None
 
 
 def why_no_position(prefit: Prefit) -> Reason:

@@ -4,10 +4,10 @@ from rtengine.estimation.corrections.base_station import BaseStation
 from rtengine.estimation.error_models.code import ReceiverErrors
 from rtengine.estimation.error_models.dgnss import DgnssPath
 from rtengine.estimation.filters.code_filter import CodeFilter
-from rtengine.estimation.filters.estimate import Estimate, Source
+from rtengine.estimation.filters.estimate import Estimate
 from rtengine.estimation.measurements.single_differences import single_differences
 from rtengine.estimation.measurements.snapshot import Snapshot
-from rtengine.estimation.modes.mode import Setup
+from rtengine.estimation.modes.mode import Setup, source_of
 from rtengine.estimation.stores import Equipment
 from rtengine.solution import Reason, Status
 
@@ -32,7 +32,7 @@ class DgnssMode:
         )
         if (estimate := self._filter.update(snapshot, differences, path)) is None:
             return Reason.TOO_FEW_COMMON_SATELLITES
-        return estimate._replace(source=Source(min(differences.age_s.tolist()), base.station_id, base.site))
+        return estimate._replace(source=source_of(base, differences))
 
     def restart(self) -> None:
         self._filter = None

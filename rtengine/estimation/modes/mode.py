@@ -2,7 +2,9 @@
 
 from typing import NamedTuple, Protocol
 
-from rtengine.estimation.filters.estimate import Estimate
+from rtengine.estimation.corrections.base_station import BaseStation
+from rtengine.estimation.filters.estimate import Estimate, Source
+from rtengine.estimation.measurements.single_differences import SingleDifferences
 from rtengine.estimation.measurements.snapshot import Snapshot
 from rtengine.estimation.parameters import Parameters
 from rtengine.events import EventLog
@@ -24,3 +26,7 @@ class PositioningMode(Protocol):
 
     def restart(self) -> None:
         """Forget the filter's state."""
+
+
+def source_of(base: BaseStation, differences: SingleDifferences) -> Source:
+    return Source(min(differences.age_s.tolist()), base.station_id, base.site, base.misplaced_m)

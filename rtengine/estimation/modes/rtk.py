@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from receivers.model.antenna import split_antenna_name
 from receivers.model.arrays import FloatArray
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.ambiguity.at_rest import RestResolver
@@ -9,13 +10,14 @@ from rtengine.estimation.corrections.base_station import BaseStation
 from rtengine.estimation.corrections.baseline import Baseline
 from rtengine.estimation.error_models.rtk import RtkErrors
 from rtengine.estimation.filters.carrier_filter import CarrierFilter
-from rtengine.estimation.filters.estimate import Estimate, Source
+from rtengine.estimation.filters.estimate import Estimate
 from rtengine.estimation.measurements.single_differences import single_differences
 from rtengine.estimation.measurements.snapshot import Snapshot
-from rtengine.estimation.modes.mode import Setup
+from rtengine.estimation.modes.mode import Setup, source_of
+from rtengine.estimation.modes.static_watch import StaticWatch
 from rtengine.estimation.stores import Equipment
 from rtengine.geodesy.site import Site
-from rtengine.solution import Reason
+from rtengine.solution import EventKind, Reason
 
 
 class RtkMode:
@@ -23,6 +25,8 @@ class RtkMode:
         self._setup, self._base, self._rover_equipment = setup, base, rover_equipment
         self._errors = RtkErrors(setup.parameters)
         self._filter: CarrierFilter[Baseline] | None = None
+        self._watch = StaticWatch(setup) if setup.settings.static else None
+        self._antenna_told = ""
 
     def estimate(self, snapshot: Snapshot) -> Estimate | Reason:
         (settings, parameters, events), rover, base = self._setup, snapshot.prefit, self._base
@@ -42,13 +46,35 @@ class RtkMode:
             )
         baseline = base.baseline(rover.site, self._rover_equipment)
         estimate = self._filter.update(snapshot, differences, baseline)
+        if self._watch and (moved_m := self._watch.moved_m(snapshot, differences, baseline, estimate)):
+            events.emit(
+                EventKind.WARNING, f"the static antenna has moved by {moved_m:.2f} m; its mean starts anew"
+            )
+            self._filter = None
+            return self.estimate(snapshot)
+        self._warn_of_antenna()
         return estimate._replace(
             covariance_m2=estimate.covariance_m2 + self._error_floor_m2(rover.site, baseline),
-            source=Source(min(differences.age_s.tolist()), base.station_id, base.site),
+            source=source_of(base, differences),
         )
 
     def restart(self) -> None:
         self._filter = None
+        self._watch = self._watch and StaticWatch(self._setup)
+
+    def _warn_of_antenna(self) -> None:
+        """Two antennas of one model share their error, and a null antenna has none."""
+        name = self._base.equipment.stated.antenna
+        if name == self._antenna_told:
+            return
+        self._antenna_told, (model, radome) = name, split_antenna_name(name)
+        cancels = model == split_antenna_name(self._rover_equipment.name)[0]
+        if model and "NULLANTENNA" not in model and not cancels and self._base.equipment.antenna is None:
+            self._setup.events.emit(
+                EventKind.WARNING,
+                f"the base's antenna {model} {radome} has no calibration, so heights can be a decimetre off;"
+                " give an ANTEX file that has it, with --product or under [preload]",
+            )
 
     def _error_floor_m2(self, site: Site, baseline: Baseline) -> FloatArray:
         limits = self._setup.parameters.integrity

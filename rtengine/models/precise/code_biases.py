@@ -6,7 +6,6 @@ from receivers.model.signals import BAND_HZ, CODES_A_BAND, System, parse_code, s
 from receivers.model.time import DAY_NS
 from receivers.products.tables import BiasTable, CodeBias
 from rtengine.models.ionosphere import ionosphere_free
-from rtengine.models.orbits import is_beidou_3
 from rtengine.models.precise.vehicles import clock_bands
 
 # Biases drift by centimetres a month, but a satellite's number can pass to another vehicle.
@@ -68,7 +67,8 @@ def bias_and_sigma_m(
     for other, bias_m in stated_m.items():
         if other // CODES_A_BAND == band:
             return bias_m, _SAME_BAND_M
-    is_broadcast = band in _BROADCAST_BANDS.get(system, (1, 2)) and not (band == 7 and is_beidou_3(satellite))
+    is_b2b = system is System.BEIDOU and band == 7 and not delays_m[band]  # only B2I has a delay there
+    is_broadcast = band in _BROADCAST_BANDS.get(system, (1, 2)) and not is_b2b
     # A stream's clock may refer to any code; one stated bias tells how it stands to the broadcast's.
     shift_m = next((bias_m - delays_m[other // CODES_A_BAND] for other, bias_m in stated_m.items()), 0.0)
     return delays_m[band] + shift_m, _BROADCAST_M if is_broadcast else _UNKNOWN_M

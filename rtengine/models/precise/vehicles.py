@@ -33,7 +33,7 @@ def clock_bands(system: System) -> tuple[int, int]:
     return CLOCK_BANDS.get(system, (1, 2))
 
 
-def _typical(satellite: int) -> tuple[Vector, float, YawLaw]:
+def _typical(satellite: int, time_ns: int) -> tuple[Vector, float, YawLaw]:
     """For want of a calibration: the usual offset in its fleet, how far x may be from that, and the law."""
     match system_of(satellite):
         case System.GPS:
@@ -46,7 +46,7 @@ def _typical(satellite: int) -> tuple[Vector, float, YawLaw]:
             return (0.12, -0.01, 0.85), 0.03, YawLaw.GALILEO_FOC
         case System.BEIDOU if is_beidou_geo(satellite):
             return (0.3, 0.0, 1.1), 0.4, YawLaw.ORBIT_NORMAL
-        case System.BEIDOU if is_beidou_3(satellite):
+        case System.BEIDOU if is_beidou_3(satellite, time_ns):
             return (-0.1, 0.0, 1.4), 0.2, YawLaw.BEIDOU_3
         case System.BEIDOU:
             return (0.58, 0.0, 2.5), 0.2, YawLaw.UNKNOWN
@@ -94,7 +94,7 @@ class Vehicles:
         return correction_m
 
     def _fill(self, satellite: int, time_ns: int) -> None:
-        self.offset_m[satellite], self.sideways_sigma_m[satellite], law = _typical(satellite)
+        self.offset_m[satellite], self.sideways_sigma_m[satellite], law = _typical(satellite, time_ns)
         self._variation_m[satellite] = 0.0
         calibration = self._antennas.of_satellite(satellite, time_ns)
         self.calibrated[satellite] = calibration is not None

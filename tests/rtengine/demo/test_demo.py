@@ -6,6 +6,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -71,8 +72,8 @@ def test_a_duration_without_a_fix_is_a_failure(start):
 def test_on_a_terminal_it_shows_a_panel_and_ctrl_c_is_clean(start):
     near, far = os.openpty()
     process = start(stdout=far)
-    screen = b""
-    while b"Stated sigma" not in screen and process.poll() is None:
+    screen, deadline_s = b"", time.monotonic() + TIMEOUT_S
+    while b"Stated sigma" not in screen and process.poll() is None and time.monotonic() < deadline_s:
         screen += os.read(near, 65536) if select.select([near], [], [], 1)[0] else b""
     os.killpg(process.pid, signal.SIGINT)
     while select.select([near], [], [], 0.2)[0] or process.poll() is None:

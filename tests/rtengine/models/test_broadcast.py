@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from receivers.model.signals import SPEED_OF_LIGHT_M_S, parse_code, parse_satellite
-from receivers.model.time import SECOND_NS
+from receivers.model.time import SECOND_NS, from_calendar
 from rtengine.models.broadcast import BroadcastOrbits
 from rtengine.models.ephemeris_history import MOST_KEPT
+from rtengine.models.orbits import is_beidou_3
 from rtengine.solution import Use
 from tests.support.ephemerides import MINUTE_NS, START_NS, glonass, kepler
 
@@ -211,3 +212,11 @@ def test_group_delays_of_beidou_and_glonass():
     assert delays_ns(kepler("C11", group_delay_s=(5e-9, -2e-9)), "2I 7I 6I") == pytest.approx([5, -2, 0])
     assert delays_ns(kepler("C33", group_delay_s=(5e-9, 5e-9)), "2I 1P 6I 5P") == pytest.approx([5, 5, 0, 0])
     assert delays_ns(glonass(group_delay_s=3e-9), "1C 2C") == pytest.approx([0, 3])
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "is_third"),
+    [("C06", 2025, False), ("C06", 2026, True), ("C09", 2026, False), ("C19", 2020, True)],
+)
+def test_beidou_3_has_had_low_numbers_since_april_2026(name, year, is_third):
+    assert is_beidou_3(parse_satellite(name), from_calendar(year, 6, 1)) is is_third

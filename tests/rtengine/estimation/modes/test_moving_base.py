@@ -162,7 +162,9 @@ def test_the_daemon_waits_a_little_for_the_base_and_outlives_it(rate_hz, delay_s
         while pipeline.has_work:
             solutions.append(pipeline.step([], arrival.at_s))
     solutions = list(filter(None, solutions))
-    assert [each.time_ns for each in solutions] == [step.rover.epoch.time_ns for step in steps]
+    assert [each.time_ns for each in solutions] == pytest.approx(
+        [step.rover.epoch.time_ns for step in steps], rel=0, abs=2e6
+    )
     missed = errors(steps[5:], solutions[5:])
     assert len(missed) == (10 if has_heading else 0)
     assert np.all(np.abs(missed) < 0.3)

@@ -15,7 +15,7 @@ from receivers.model.navigation import Ephemeris
 from receivers.model.product import Product
 from receivers.model.time import SECOND_NS
 from receivers.products import tables
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.engine import Engine
 from rtengine.geodesy.site import Site
 from rtengine.settings import EngineSettings, Ionosphere, Mode
