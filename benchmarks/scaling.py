@@ -15,10 +15,17 @@ from benchmarks.speed import loaded_s, our_arguments
 
 # The peak that `wait4` reports would count this process's memory too.
 _PEAK_KB = """
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 app(standalone_mode=False)
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
+
+
+def peak_mb(arguments: list[str]) -> float:
+    said = subprocess.run(
+        [sys.executable, "-c", _PEAK_KB, *arguments], capture_output=True, check=True
+    ).stdout
+    return int(said.split()[-1]) * 1024 / 1e6
 
 
 def measure(case: dict[str, Any], divisor: int, scratch: Path) -> tuple[int, float, float]:
@@ -29,11 +36,9 @@ def measure(case: dict[str, Any], divisor: int, scratch: Path) -> tuple[int, flo
         content = source.read_bytes() if source.suffix == ".rtcm3" else hatanaka.decompress(source)
         target.write_bytes(content[: len(content) // divisor])
     arguments = our_arguments(case | cut, scratch / "out.jsonl")
-    peak_kb = subprocess.run(
-        [sys.executable, "-c", _PEAK_KB, *arguments], capture_output=True, check=True
-    ).stdout
+    memory_mb = peak_mb(arguments)
     cpu_s = statistics.median(loaded_s(arguments) for _ in range(3))
-    return len((scratch / "out.jsonl").read_text().splitlines()), cpu_s, int(peak_kb) * 1024 / 1e6
+    return len((scratch / "out.jsonl").read_text().splitlines()), cpu_s, memory_mb
 
 
 def main() -> None:
@@ -42,8 +47,8 @@ def main() -> None:
     for name in ("delft-35km", "laos"):
         with tempfile.TemporaryDirectory() as folder:
             for divisor in (10, 1):
-                epochs, cpu_s, peak_mb = measure(cases[name], divisor, Path(folder))
-                print(f"| {name} | {epochs} | {cpu_s:.2f} | {peak_mb:.0f} |", flush=True)
+                epochs, cpu_s, memory_mb = measure(cases[name], divisor, Path(folder))
+                print(f"| {name} | {epochs} | {cpu_s:.2f} | {memory_mb:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

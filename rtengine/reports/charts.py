@@ -103,9 +103,9 @@ def _envelope(
     known = np.isfinite(low + high)
     if not known.any():
         return np.empty(0), np.empty(0), np.empty(0)
-    stretch = np.cumsum(~known if breaks is None else ~known | breaks)[known]
+    stretch = np.cumsum(~known if breaks is None else ~known | breaks, dtype=np.int32)[known]
     column = np.round(across[known] * columns)
-    starts = np.flatnonzero(np.diff(column, prepend=-1))
+    starts = np.flatnonzero(np.append(True, column[1:] != column[:-1]))
     parted = (
         np.flatnonzero((np.diff(column[starts]) > 1) & (stretch[starts[1:]] != stretch[starts[1:] - 1])) + 1
     )
@@ -203,4 +203,4 @@ def _distinct(cells: IntArray) -> IntArray:
 
 
 def _units(shares: FloatArray) -> IntArray:
-    return np.round(shares * SIDE).astype(np.int64)
+    return np.round(shares * SIDE).astype(np.int32)

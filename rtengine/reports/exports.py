@@ -11,13 +11,25 @@ from receivers.model.arrays import FloatArray, IntArray
 from rtengine.reports.clock import gps_to_utc_s
 from rtengine.reports.markup import escaped, plain
 from rtengine.reports.places import geoid_separation_m
-from rtengine.reports.track import DGNSS, FIXED, FLOAT, GEODETIC, NONE, SBAS, STATUSES, Column, Track
+from rtengine.reports.track import (
+    DGNSS,
+    FIXED,
+    FLOAT,
+    GEODETIC,
+    NONE,
+    SBAS,
+    STATUSES,
+    Column,
+    Track,
+    as_table,
+    in_blocks,
+)
 
-_BLOCK = 4096
 _ORIGIN = np.datetime64("1980-01-06", "ms")
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 # As red, green and blue, in the order of `STATUSES`; they are the pages' colours.
 _COLOURS = "15803d", "b45309", "0e7490", "1d4ed8", "7e22ce", "be123c", "64748b"
+_MAP_TITLES = "easting_m", "northing_m", "epsg"
 _CSV_NUMBERS = {
     "latitude_deg": (Column.LATITUDE_DEG, 9),
     "longitude_deg": (Column.LONGITUDE_DEG, 9),
@@ -38,10 +50,12 @@ _CSV_NUMBERS = {
 
 def as_csv(track: Track) -> Iterator[str]:
     titles = "utc", "gps_week", "gps_tow_s", "status", "valid", *_CSV_NUMBERS, "orthometric_height_m"
-    yield ",".join([*titles, "frame", "reason"]) + "\r\n"
+    projected = as_table(track.findings.projected, 4)
+    projected = projected[np.argsort(projected[:, 0], kind="stable")]
+    yield ",".join([*titles, "frame", "reason", *_MAP_TITLES * bool(len(projected))]) + "\r\n"
     labels = [_cell(label) for label in track.findings.labels]
     for rows in _blocks(np.arange(len(track))):
-        block = track.table[rows]
+        block = track.table(rows)
         time_s = block[:, Column.TIME_S] if track.findings.is_dated else np.full(len(rows), np.nan)
         week, second = np.divmod(np.round(time_s, 3), 604_800)
         columns = [
@@ -55,8 +69,17 @@ def as_csv(track: Track) -> Iterator[str]:
                 [labels[int(at)] for at in np.nan_to_num(block[:, c]).tolist()]
                 for c in (Column.FRAME, Column.REASON)
             ),
+            *_map_columns(projected, block[:, Column.TIME_S]),
         ]
         yield "".join(",".join(cells) + "\r\n" for cells in zip(*columns, strict=True))
+
+
+def _map_columns(projected: FloatArray, time_s: FloatArray) -> list[list[str]]:
+    if not len(projected):
+        return []
+    found = projected[projected[:, 0].searchsorted(time_s).clip(max=len(projected) - 1)]
+    found[found[:, 0] != time_s] = np.nan
+    return [_texts(found[:, 1], 4), _texts(found[:, 2], 4), _texts(found[:, 3], 0)]
 
 
 def _cell(text: str) -> str:
@@ -77,7 +100,7 @@ def as_gpx(track: Track) -> Iterator[str]:
 
 
 def _gpx_points(track: Track, rows: IntArray) -> Iterator[str]:
-    block, statuses = track.table[rows], track.status[rows].tolist()
+    block, statuses = track.table(rows), track.status[rows].tolist()
     altitude_m = _altitudes_m(block)
     # In the order that the schema demands.
     elements = {
@@ -105,10 +128,10 @@ def as_kml(track: Track) -> Iterator[str]:
         yield f"<LineStyle>{colour}<width>3</width></LineStyle></Style>\n"
     for stretch in _stretches(track, by_status=True):
         status, shape = STATUSES[track.status[stretch[0]]], "LineString" if len(stretch) > 1 else "Point"
-        begin, end = _times(track.table[stretch[[0, -1]]])
+        begin, end = _times(track.table(stretch[[0, -1]]))
         span = f"<TimeSpan><begin>{begin}</begin><end>{end}</end></TimeSpan>" * track.findings.is_dated
         yield f"<Placemark><name>{status}</name>{span}<styleUrl>#{status}</styleUrl><{shape}><coordinates>\n"
-        for block in (track.table[rows] for rows in _blocks(stretch)):
+        for block in (track.table(rows) for rows in _blocks(stretch)):
             yield "\n".join(_coordinates(block, _altitudes_m(block))) + "\n"
         yield f"</coordinates></{shape}></Placemark>\n"
     yield "</Document></kml>\n"
@@ -118,14 +141,14 @@ def as_geojson(track: Track) -> Iterator[str]:
     """RFC 7946: longitude first, and heights above the ellipsoid."""
     yield f'{{"type":"FeatureCollection","name":{json.dumps(plain(track.name))},"features":['
     for number, stretch in enumerate(_stretches(track, by_status=True)):
-        start, end = _times(track.table[stretch[[0, -1]]]) if track.findings.is_dated else (None, None)
+        start, end = _times(track.table(stretch[[0, -1]])) if track.findings.is_dated else (None, None)
         status = track.status[stretch[0]]
         properties = {"status": STATUSES[status], "start_utc": start, "end_utc": end, "epochs": len(stretch)}
         shape, opening, closing = ("LineString", "[", "]") if len(stretch) > 1 else ("Point", "", "")
         yield "," * bool(number) + '\n{"type":"Feature","properties":'
         yield json.dumps(properties | {"stroke": f"#{_COLOURS[status]}"})
         yield f',"geometry":{{"type":"{shape}","coordinates":{opening}'
-        for place, block in enumerate(track.table[rows] for rows in _blocks(stretch)):
+        for place, block in enumerate(track.table(rows) for rows in _blocks(stretch)):
             yield "," * bool(place) + "[" + "],[".join(_coordinates(block, block[:, Column.HEIGHT_M])) + "]"
         yield closing + "}}"
     yield "\n]}\n"
@@ -148,7 +171,7 @@ def _stretches(track: Track, by_status: bool) -> Iterator[IntArray]:
 
 
 def _blocks(rows: IntArray) -> Iterator[IntArray]:
-    return (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+    return (rows[block] for block in in_blocks(len(rows)))
 
 
 def _texts(values: FloatArray, decimals: int) -> list[str]:

@@ -37,7 +37,7 @@ def tag(name: str, *children: str, kind: str = "", **attributes: str) -> Html:
 
 
 def page(kind: str, title: str, subtitle: str, warnings: Iterable[str], *sections: str) -> str:
-    style = Path(__file__).with_name("style.css").read_text()
+    style = Path(__file__).with_name("style.css").read_text("utf-8")
     header = tag("header", tag("p", f"rtengine · {kind}", kind="kicker"), tag("h1", title), note(subtitle))
     alerts = [tag("p", tag("b", "Note: "), warning, kind="alert") for warning in warnings]
     return (

@@ -1,6 +1,7 @@
 """The charts of a solution report."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from rtengine.reports.axes import (
 )
 from rtengine.reports.markup import Html, count_text, joined, legend, length_text, note, share_text
 from rtengine.reports.statistics import Analysis
-from rtengine.reports.track import NONE, SIGMAS, STATUSES, Column
+from rtengine.reports.track import NONE, STATUSES, Column, in_blocks
 
 _LEAST_SPAN_M = 0.004
 _MOST_JOINED = 5000
@@ -29,19 +30,26 @@ def status_name(status: int) -> str:
     return name.capitalize() if name in ("fixed", "float", "none") else name.upper()
 
 
+def _drawn(values: FloatArray) -> FloatArray:
+    """Single precision is enough for a chart, and halves the memory of all that is made from it."""
+    return cast(FloatArray, values.astype(np.float32))
+
+
 class SolutionCharts:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self._track = analysis.track
-        self._time = time_axis(analysis.utc_s[0], analysis.utc_s[-1])
-        self._across = self._time.share(analysis.utc_s)
+        self._time = time_axis(*analysis.utc_s([0, -1]).tolist())
+        self._across = np.concatenate(
+            [_drawn(self._time.share(analysis.utc_s(rows))) for rows in in_blocks(len(self._track))]
+        )
         self._keys = [(STATUSES[s].value, status_name(s)) for s in analysis.status_counts if s != NONE]
         if analysis.truth is not None and analysis.wrong_fixes.any():
             self._keys.append(("spp ring", "Wrong fix"))
 
     def ground_track(self, local_m: FloatArray, title: str, whole: bool = True) -> Html:
         """East and north at one scale."""
-        level_m = local_m[:, :2]
+        level_m = _drawn(local_m[:, :2])
         ranges = [(np.nanmin(a), np.nanmax(a)) if whole else usual_range(a) for a in level_m.T]
         half_m = max(*(high - low for low, high in ranges), _LEAST_SPAN_M) * 0.55
         size, unit = length_unit(2 * half_m)
@@ -59,7 +67,7 @@ class SolutionCharts:
     def statuses(self) -> Html:
         """A row for each, so that one epoch in a million still shows."""
         track, rows = self._track, []
-        starts = np.minimum(self._across * charts.SIDE, charts.SIDE - 1).astype(np.int64)
+        starts = np.minimum(self._across * charts.SIDE, charts.SIDE - 1).astype(np.int16)
         ends = np.append(np.where(track.after_gap[1:], starts[:-1], starts[1:]), starts[-1])
         ends = np.maximum(ends, starts + 1)
         for status, count in self._analysis.status_counts.items():
@@ -72,11 +80,14 @@ class SolutionCharts:
 
     def components(self) -> Html:
         names = "East", "North", "Up"
-        sigma = [("faint", "±1 sigma, as stated")] * bool(np.isfinite(self._track[SIGMAS]).any())
+        sigma = [("faint", "±1 sigma, as stated")] * bool(np.isfinite(self._track.sigma_enu_m).any())
         return joined([legend(self._keys + sigma), *(self._component(*each) for each in enumerate(names))])
 
     def _component(self, axis: int, name: str) -> Html:
-        values_m, sigma_m = self._analysis.offsets_m[:, axis], self._track[SIGMAS][:, axis]
+        values_m, sigma_m = (
+            _drawn(self._analysis.offsets_m[:, axis]),
+            self._track.sigma_enu_m[:, axis],
+        )
         if not np.isfinite(values_m).any():
             return Html()
         low_m, high_m = usual_range(values_m)
@@ -102,13 +113,14 @@ class SolutionCharts:
     def bounds(self) -> Html:
         """On a logarithmic scale, where millimetres and kilometres both show."""
         analysis = self._analysis
-        error_m = analysis.horizontal_m if analysis.truth is not None else np.full(len(self._track), np.nan)
-        lengths_m = np.array([error_m, analysis.horizontal_sigma_m, self._track[Column.HPL_M]])
-        exponents = np.log10(np.maximum(lengths_m, 1e-3))
+        lengths_m = analysis.horizontal_m, analysis.horizontal_sigma_m, self._track[Column.HPL_M]
+        exponents = np.array([np.log10(np.maximum(_drawn(each), 1e-3)) for each in lengths_m])
+        if analysis.truth is None:
+            exponents[0] = np.nan
         if not np.isfinite(exponents).any():
             return Html()
         y = decade_axis(exponents)
-        error, sigma, level = y.share(exponents)
+        error, sigma, level = map(y.share, exponents)
         lines = [("none", "Stated sigma", sigma), ("ink", "Protection level", level)]
         lines = [each for each in lines if np.isfinite(each[2]).any()]
         layers = self._by_status(self._across, error)

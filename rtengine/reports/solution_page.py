@@ -105,7 +105,8 @@ def warnings(analysis: Analysis) -> Iterator[str]:
 
 def _subtitle(analysis: Analysis) -> str:
     track = analysis.track
-    span = brief_span_text(analysis.utc_s[0], analysis.utc_s[-1], track.findings.is_dated)
+    first_s, last_s = analysis.utc_s([0, -1]).tolist()
+    span = brief_span_text(first_s, last_s, track.findings.is_dated)
     return f"{span} UTC · {count_text(len(track), 'epoch')} · {track.format}"
 
 
@@ -152,7 +153,7 @@ def _accuracy(analysis: Analysis) -> Html:
     columns = {"All": analysis.accuracy}
     statuses = [status for status in analysis.status_counts if status != NONE]
     for status in statuses if len(statuses) > 1 else ():
-        if figures := accuracy_of(analysis.offsets_m[analysis.track.status == status]):
+        if figures := accuracy_of(analysis.offsets_m, analysis.track.status == status):
             columns[swatch(STATUSES[status], status_name(status))] = figures
     rows = [["Epochs compared", *(count_text(figures.count) for figures in columns.values())]]
     rows += [
@@ -167,7 +168,9 @@ def _accuracy(analysis: Analysis) -> Html:
 def _stanford(analysis: Analysis) -> Html:
     diagrams = (
         stanford_diagram("Horizontal", analysis.horizontal_m, analysis.track[Column.HPL_M]),
-        stanford_diagram("Vertical", abs(analysis.offsets_m[:, 2]), analysis.track[Column.VPL_M]),
+        stanford_diagram(
+            "Vertical", np.abs(analysis.offsets_m[:, 2], dtype=np.float32), analysis.track[Column.VPL_M]
+        ),
     )
     if not any(diagrams):
         return note("The file states no protection level for these epochs, so there is no Stanford diagram.")
@@ -175,14 +178,14 @@ def _stanford(analysis: Analysis) -> Html:
 
 
 def _furthest(analysis: Analysis) -> Html:
-    distance_m = np.sqrt(np.nansum(analysis.offsets_m**2, axis=1))
+    distance_m = np.hypot(analysis.horizontal_m, np.nan_to_num(analysis.offsets_m[:, 2]))
     compared = np.flatnonzero(np.isfinite(analysis.horizontal_m))
     rows = []
     for row in compared[np.argsort(-distance_m[compared])[:_FURTHEST_ROWS]].tolist():
         status = analysis.track.status[row]
         lengths_m = analysis.horizontal_m[row], analysis.offsets_m[row, 2]
         key = swatch(STATUSES[status], status_name(status))
-        rows.append([instant_text(analysis.utc_s[row]), key, *map(length_text, lengths_m)])
+        rows.append([instant_text(analysis.utc_s([row])[0]), key, *map(length_text, lengths_m)])
     return table(["UTC", "Status", "Horizontal", "Up"], rows)
 
 

@@ -66,11 +66,11 @@ def _bounded(error_m: FloatArray, level_m: FloatArray) -> tuple[FloatArray, Floa
 
 def _histograms(error_m: FloatArray, level_m: FloatArray) -> tuple[Axis, dict[str, IntArray]]:
     """By error, then by level. Held and beyond are counted apart, as they share the diagonal's cells."""
-    exponents = [np.log10(np.clip(each, *_DRAWN_M)) for each in (error_m, level_m)]
+    exponents = [np.log10(np.clip(each, *_DRAWN_M), dtype=np.float32) for each in (error_m, level_m)]
     axis = decade_axis(np.array([[each.min(), each.max()] for each in exponents]))
     side = round(axis.high - axis.low) * _CELLS_A_DECADE
-    across, up = (np.minimum(axis.share(each) * side, side - 1).astype(np.int64) for each in exponents)
-    cell = ((error_m > level_m) * side + across) * side + up
+    across, up = (np.minimum(axis.share(each) * side, side - 1).astype(np.int32) for each in exponents)
+    cell = ((error_m > level_m) * np.int32(side) + across) * side + up
     held, beyond = np.bincount(cell, minlength=2 * side * side).reshape(2, side, side)
     return axis, {_HELD: held, _BEYOND: beyond}
 

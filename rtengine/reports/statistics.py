@@ -10,7 +10,7 @@ from receivers.model.arrays import BoolArray, FloatArray
 from receivers.model.records import InputError
 from rtengine.reports import places
 from rtengine.reports.clock import brief_span_text, gps_to_utc_s
-from rtengine.reports.track import FIXED, SIGMAS, STATUSES, Column, Track
+from rtengine.reports.track import FIXED, STATUSES, Column, Track, in_blocks
 
 # A receiver's time tags stray from the whole second by some milliseconds.
 _SAME_EPOCH_S = 0.0101
@@ -42,19 +42,22 @@ class Accuracy:
         return math.hypot(*self.rms_enu_m)
 
 
-def accuracy_of(offsets_m: FloatArray) -> Accuracy | None:
-    offsets_m = offsets_m[np.isfinite(offsets_m[:, 0])]
-    if not len(offsets_m):
+def accuracy_of(offsets_m: FloatArray, among: BoolArray | bool = True) -> Accuracy | None:
+    level = among & np.isfinite(offsets_m[:, 0])
+    if not level.any():
         return None
-    level, solid = offsets_m[:, :2], offsets_m[np.isfinite(offsets_m[:, 2])]
-    solid = solid if len(solid) else np.full((1, 3), np.nan)
-    cep, horizontal_95, horizontal_max = np.percentile(np.hypot(*level.T), [50, 95, 100])
-    vertical_95, vertical_max = np.percentile(abs(solid[:, 2]), [95, 100])
-    mean = np.append(level.mean(axis=0), solid[:, 2].mean())
-    rms = np.sqrt(np.append((level**2).mean(axis=0), (solid[:, 2] ** 2).mean()))
-    spatial_95 = float(np.percentile(np.linalg.norm(solid, axis=1), 95))
+    solid, horizontal_m = level & np.isfinite(offsets_m[:, 2]), np.hypot(*offsets_m.T[:2])
+
+    def of(values_m: FloatArray, rows: BoolArray) -> FloatArray:
+        return values_m[rows] if rows.any() else np.full(1, np.nan)
+
+    axes_m = map(of, offsets_m.T, (level, level, solid))
+    mean, rms = np.array([(each.mean(), math.sqrt(each @ each / len(each))) for each in axes_m]).T
+    cep, horizontal_95, horizontal_max = np.percentile(horizontal_m[level], [50, 95, 100])
+    vertical_95, vertical_max = np.percentile(abs(of(offsets_m[:, 2], solid)), [95, 100])
+    spatial_95 = float(np.percentile(of(np.hypot(horizontal_m, offsets_m[:, 2]), solid), 95))
     return Accuracy(
-        len(level), mean, rms, cep, horizontal_95, horizontal_max, vertical_95, vertical_max, spatial_95
+        int(level.sum()), mean, rms, cep, horizontal_95, horizontal_max, vertical_95, vertical_max, spatial_95
     )
 
 
@@ -65,9 +68,8 @@ class Analysis:
     track: Track
     truth: FloatArray | Track | None = None
 
-    @cached_property
-    def utc_s(self) -> FloatArray:
-        return gps_to_utc_s(self.track.time_s)
+    def utc_s(self, rows: list[int] | slice) -> FloatArray:
+        return gps_to_utc_s(self.track.time_s[rows])
 
     @cached_property
     def origin_m(self) -> FloatArray:
@@ -75,7 +77,11 @@ class Analysis:
             return self.truth
         rows = np.isfinite(self.track[Column.HEIGHT_M])
         rows = rows if rows.any() else self.track.has_position
-        return self.track.ecef_m[rows].mean(axis=0) if rows.any() else places.to_ecef(np.zeros(3))
+        if not rows.any():
+            return places.to_ecef(np.zeros(3))
+        sums_m = [self.track.ecef_m(block)[rows[block]].sum(axis=0) for block in in_blocks(len(rows))]
+        mean_m: FloatArray = np.sum(sums_m, axis=0) / rows.sum()
+        return mean_m
 
     @cached_property
     def local_m(self) -> FloatArray:
@@ -90,11 +96,11 @@ class Analysis:
 
     @cached_property
     def horizontal_m(self) -> FloatArray:
-        return np.hypot(self.offsets_m[:, 0], self.offsets_m[:, 1])
+        return np.hypot(self.offsets_m[:, 0], self.offsets_m[:, 1], dtype=np.float32)
 
     @cached_property
     def horizontal_sigma_m(self) -> FloatArray:
-        return np.hypot(self.track[SIGMAS][:, 0], self.track[SIGMAS][:, 1])
+        return np.hypot(self.track[Column.SIGMA_EAST_M], self.track[Column.SIGMA_NORTH_M])
 
     @cached_property
     def accuracy(self) -> Accuracy | None:
@@ -109,8 +115,8 @@ class Analysis:
     def has_moved(self) -> bool:
         """Whether the best positions spread much further than their kind of solution would at rest."""
         status = min(self.status_counts)
-        spread_m = self.local_m[self.track.status == status, :2]
-        spread_m = np.hypot(*(spread_m - np.median(spread_m, axis=0)).T)
+        axes_m = (axis_m[self.track.status == status] for axis_m in self.local_m.T[:2])
+        spread_m = np.hypot(*(axis_m - np.median(axis_m) for axis_m in axes_m))
         return bool(np.percentile(spread_m, 95) > (0.3, 3, 3, 5, 10, 20, math.inf)[status])
 
     @cached_property
@@ -131,7 +137,12 @@ class Analysis:
         return len(lost), found - lost[: len(found)]
 
     def _offsets_from(self, origin_m: FloatArray) -> FloatArray:
-        offsets_m = places.offsets_enu_m(self.track.ecef_m, origin_m)
+        """One origin, or one for each epoch, whose room the offsets then take."""
+        offsets_m = origin_m if origin_m.ndim > 1 else np.empty((len(self.track), 3))
+        for rows in in_blocks(len(self.track)):
+            offsets_m[rows] = places.offsets_enu_m(
+                self.track.ecef_m(rows), origin_m[rows] if origin_m.ndim > 1 else origin_m
+            )
         offsets_m[np.isnan(self.track[Column.HEIGHT_M]), 2] = np.nan
         return offsets_m
 
@@ -149,7 +160,7 @@ def _truth_at(truth: Track, track: Track) -> FloatArray:
         raise InputError(f"the truth {truth.name} holds no position with a height")
     if truth.findings.is_dated != track.findings.is_dated:
         raise InputError("only one of the solution and the truth states a date; give the other's with --date")
-    known_s, known_m, time_s = truth.time_s[rows], truth.ecef_m[rows], track.time_s
+    known_s, known_m, time_s = truth.time_s[rows], truth.ecef_m()[rows], track.time_s
     after = np.minimum(np.searchsorted(known_s, time_s), len(known_s) - 1)
     before = np.maximum(after - 1, 0)
     nearest = np.where(abs(known_s[before] - time_s) < abs(known_s[after] - time_s), before, after)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -17,6 +18,7 @@ STATUSES = (Status.FIXED, Status.FLOAT, Status.PPP, Status.DGNSS, Status.SBAS, S
 FIXED, FLOAT, PPP, DGNSS, SBAS, SPP, NONE = range(len(STATUSES))
 LAST_TIME_S = 220 * 365 * 86_400
 MOST_EVENTS = 200
+BLOCK_ROWS = 4096  # a long run is read and converted in blocks, or it would need its memory several times
 
 
 class Column(IntEnum):
@@ -45,6 +47,7 @@ class Column(IntEnum):
 
 
 GEODETIC = slice(Column.LATITUDE_DEG, Column.HEIGHT_M + 1)
+_FIRST_DETAIL = Column.SIGMA_EAST_M
 SIGMAS = slice(Column.SIGMA_EAST_M, Column.SIGMA_UP_M + 1)
 
 
@@ -58,6 +61,8 @@ class Findings:
     warnings: dict[str, None] = field(default_factory=dict)
     labels: dict[str, int] = field(default_factory=lambda: {"": 0})
     events: list[tuple[float, str, str]] = field(default_factory=list)  # the first: time, kind, text
+    # For each epoch that has map coordinates: the time, the easting, the northing and the EPSG code.
+    projected: "array[float]" = field(default_factory=lambda: array("d"))
     event_counts: Counter[str] = field(default_factory=Counter)
 
     def skip(self, record: str, cause: object, count: int = 1) -> None:
@@ -73,7 +78,11 @@ class Findings:
 
 
 def as_table(values: "array[float]", width: int = len(Column)) -> FloatArray:
-    return np.frombuffer(values).reshape(-1, width)
+    return np.frombuffer(values, values.typecode).reshape(-1, width)
+
+
+def in_blocks(count: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK_ROWS) for start in range(0, count, BLOCK_ROWS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +91,36 @@ class Track:
 
     name: str
     format: str
-    table: FloatArray
+    places: FloatArray  # the columns up to the height
+    details: FloatArray  # the others, in single precision
     findings: Findings
 
-    def __len__(self) -> int:
-        return len(self.table)
+    @classmethod
+    def of(cls, name: str, format: str, tables: Iterable[FloatArray], findings: Findings) -> "Track":
+        doubles, singles = array("d"), array("f")
+        for table in tables:
+            doubles.frombytes(table[:, :_FIRST_DETAIL].tobytes())
+            singles.frombytes(table[:, _FIRST_DETAIL:].astype(np.float32).tobytes())
+        places, details = as_table(doubles, _FIRST_DETAIL), as_table(singles, len(Column) - _FIRST_DETAIL)
+        if (np.diff(places[:, Column.TIME_S]) < 0).any():
+            order = np.argsort(places[:, Column.TIME_S], kind="stable")
+            for column in (*places.T, *details.T):
+                column[:] = column[order]
+        return cls(name, format, places, details, findings)
 
-    def __getitem__(self, column: Column | slice) -> FloatArray:
-        return self.table[:, column]
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, column: Column) -> FloatArray:
+        return self.places[:, column] if column < _FIRST_DETAIL else self.details[:, column - _FIRST_DETAIL]
+
+    def table(self, rows: IntArray | slice) -> FloatArray:
+        """With every `Column`."""
+        return np.hstack((self.places[rows], self.details[rows]))
+
+    @property
+    def sigma_enu_m(self) -> FloatArray:
+        return self.details[:, :3]
 
     @property
     def time_s(self) -> FloatArray:
@@ -97,7 +128,7 @@ class Track:
 
     @cached_property
     def status(self) -> IntArray:
-        return self[Column.STATUS].astype(np.int64)
+        return self[Column.STATUS].astype(np.int8)
 
     @cached_property
     def has_position(self) -> BoolArray:
@@ -107,9 +138,9 @@ class Track:
     def is_valid(self) -> BoolArray:
         return self.has_position & np.not_equal(self[Column.INVALID], 1)
 
-    @cached_property
-    def ecef_m(self) -> FloatArray:
-        return np.where(self.has_position[:, None], to_ecef(np.nan_to_num(self[GEODETIC])), np.nan)
+    def ecef_m(self, rows: slice = slice(None)) -> FloatArray:
+        ecef_m = to_ecef(np.nan_to_num(self.places[rows, GEODETIC]))
+        return np.where(self.has_position[rows, None], ecef_m, np.nan)
 
     @cached_property
     def interval_s(self) -> float:

@@ -3,7 +3,7 @@
 import csv
 import re
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import dropwhile
 from math import isfinite, nan
 
@@ -13,7 +13,7 @@ from receivers import text
 from receivers.model.arrays import FloatArray
 from receivers.model.records import InputError
 from rtengine.reports.places import to_geodetic
-from rtengine.reports.track import FIXED, GEODETIC, NONE, STATUSES, Column, Findings, as_table
+from rtengine.reports.track import FIXED, GEODETIC, NONE, STATUSES, Column, Findings, as_table, in_blocks
 from rtengine.solution import Status
 
 TITLES = re.compile(rb"^(?=[^\n{]*gps.week)[^\n{]*gps.tow.s", re.M | re.I)
@@ -22,7 +22,7 @@ _ECEF = "x_m", "y_m", "z_m"
 _GEODETIC = "latitude_deg", "longitude_deg", "ellipsoidal_height_m"
 
 
-def read_csv_track(pieces: Iterable[bytes], findings: Findings) -> FloatArray:
+def read_csv_track(pieces: Iterable[bytes], findings: Findings) -> Iterator[FloatArray]:
     lines = map(text.decode, dropwhile(lambda line: not TITLES.match(line), text.lines_of(pieces)))
     heading = next(lines)
     delimiter = max(",;\t|", key=heading.count)
@@ -42,9 +42,14 @@ def read_csv_track(pieces: Iterable[bytes], findings: Findings) -> FloatArray:
                 values.extend(_row(_named(titles, cells), names))
         except (ValueError, csv.Error) as error:
             findings.skip(line, error)
-    table = np.full((len(values) // 6, len(Column)), nan)
-    table[:, [*range(Column.HEIGHT_M + 1), Column.INVALID]] = as_table(values, 6)
-    if names is _ECEF:
+    given = as_table(values, 6)
+    return (_widened(given[rows], names is _ECEF) for rows in in_blocks(len(given)))
+
+
+def _widened(given: FloatArray, is_ecef: bool) -> FloatArray:
+    table = np.full((len(given), len(Column)), nan)
+    table[:, [*range(Column.HEIGHT_M + 1), Column.INVALID]] = given
+    if is_ecef:
         table[:, GEODETIC] = to_geodetic(table[:, GEODETIC])
     return table
 

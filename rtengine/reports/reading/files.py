@@ -32,9 +32,9 @@ def read_track(path: Path, day: date | None = None) -> Track:
     findings = Findings()
     try:
         with np.errstate(all="ignore"):
-            name, table = _read(text_of(recording.chunks()), findings, day)
-            table = _cleaned(table, findings)
-        if not len(table):
+            name, tables = _read(text_of(recording.chunks()), findings, day)
+            track = Track.of(path.name, name, (_cleaned(table, findings) for table in tables), findings)
+        if not len(track):
             damage = f"; {_damage(findings)}" * bool(findings.damaged)
             raise InputError(f"it looks like {name} but holds no whole epoch with a time{damage}")
     except InputError as error:
@@ -44,14 +44,15 @@ def read_track(path: Path, day: date | None = None) -> Track:
         findings.warn(_damage(findings))
     if not findings.is_dated:
         findings.warn("the file states no date; give it with --date")
-    return Track(path.name, name, table, findings)
+    findings.events = [event for event in findings.events if 0 <= event[0] < LAST_TIME_S]
+    return track
 
 
 def _damage(findings: Findings) -> str:
     return f"damaged records were skipped: {findings.damaged}; the first: {findings.first_damage}"
 
 
-def _read(pieces: Iterator[bytes], findings: Findings, day: date | None) -> tuple[str, FloatArray]:
+def _read(pieces: Iterator[bytes], findings: Findings, day: date | None) -> tuple[str, Iterator[FloatArray]]:
     head = b""
     while len(head) < _HEAD_BYTES and (piece := next(pieces, b"")):
         head += piece
@@ -72,19 +73,16 @@ def _read(pieces: Iterator[bytes], findings: Findings, day: date | None) -> tupl
 
 
 def _cleaned(table: FloatArray, findings: Findings) -> FloatArray:
-    """Drop what cannot be a time or a place, and put the rest in order."""
+    """Drop what cannot be a time or a place."""
     time_s, height_m = table[:, Column.TIME_S], table[:, Column.HEIGHT_M]
     table[table[:, Column.STATUS] == NONE, GEODETIC] = np.nan
     wild = (abs(table[:, Column.LATITUDE_DEG]) > 90) | (abs(table[:, Column.LONGITUDE_DEG]) > 360)
     wild |= (
         (height_m < _HEIGHTS_M[0]) | (height_m > _HEIGHTS_M[1]) | ~((time_s >= 0) & (time_s < LAST_TIME_S))
     )
-    findings.events = [event for event in findings.events if 0 <= event[0] < LAST_TIME_S]
     if wild.any():
         findings.skip("", "an impossible time or place", int(wild.sum()))
         table = table[~wild]
-    if (np.diff(table[:, Column.TIME_S]) < 0).any():
-        table = table[np.argsort(table[:, Column.TIME_S], kind="stable")]
     for column in range(Column.SIGMA_EAST_M, len(Column)):
         table[abs(table[:, column]) > 1e9, column] = np.nan
     table[table[:, Column.LONGITUDE_DEG] > 180, Column.LONGITUDE_DEG] -= 360

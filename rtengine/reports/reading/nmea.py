@@ -5,6 +5,7 @@ Only the few fields that a report needs are parsed: a day at 10 Hz has six milli
 
 import re
 from array import array
+from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import lru_cache
@@ -16,12 +17,25 @@ from receivers.model.arrays import FloatArray
 from receivers.model.time import DAY_NS, from_calendar
 from rtengine.reports.clock import utc_to_gps_s
 from rtengine.reports.places import geoid_separation_m
-from rtengine.reports.track import DGNSS, FIXED, FLOAT, GEODETIC, NONE, SBAS, SPP, Column, Findings, as_table
+from rtengine.reports.track import (
+    BLOCK_ROWS,
+    DGNSS,
+    FIXED,
+    FLOAT,
+    GEODETIC,
+    NONE,
+    SBAS,
+    SPP,
+    Column,
+    Findings,
+    as_table,
+)
 
 SENTENCE = re.compile(
     rb"\$([A-OQ-Z][A-Z](?:GGA|RMC|GNS|GLL|GST|GSA|ZDA),[^$*\n]{0,200})(?:\*([0-9A-Fa-f]{2}))?"
 )
 _DAY_S = 86_400
+_BLOCK_VALUES = BLOCK_ROWS * len(Column)
 _QUALITIES = {b"0": NONE, b"": NONE, b"1": SPP, b"2": DGNSS, b"3": SPP, b"4": FIXED, b"5": FLOAT, b"9": SBAS}
 _MODES = {ord("R"): FIXED, ord("F"): FLOAT, ord("D"): DGNSS, ord("A"): SPP, ord("P"): SPP}
 _TIME_FIELD = {b"GGA": 1, b"RMC": 1, b"GNS": 1, b"GST": 1, b"ZDA": 1, b"GLL": 5}
@@ -30,19 +44,30 @@ _RANK = {b"GLL": 1, b"RMC": 2, b"GNS": 3, b"GGA": 4}
 _Fields = list[bytes]
 
 
-def read_nmea(pieces: Iterable[bytes], findings: Findings, day: date | None = None) -> FloatArray:
-    epochs = _Epochs(findings)
+def read_nmea(pieces: Iterable[bytes], findings: Findings, day: date | None = None) -> Iterator[FloatArray]:
+    """Epochs wait for the date, which may come late."""
+    epochs, waiting = _Epochs(findings), deque[FloatArray]()
     for body in _checked(pieces, findings):
         try:
             epochs.add(body[2:5], body.split(b","))
         except (ValueError, IndexError, OverflowError):
             findings.skip(body.decode("latin-1"), "a missing or unreadable field")
+        if len(epochs.values) >= _BLOCK_VALUES:
+            waiting.append(as_table(epochs.values))
+            epochs.values = array("d")
+            while waiting and epochs.first_day is not None:
+                yield _finished(waiting.popleft(), epochs.first_day, findings)
     epochs.close()
-    table = as_table(epochs.values)
+    waiting.append(as_table(epochs.values))
     if epochs.first_day is None and day:
         epochs.first_day = from_calendar(day.year, day.month, day.day) // DAY_NS
     findings.is_dated = epochs.first_day is not None
-    table[:, Column.TIME_S] = utc_to_gps_s(table[:, Column.TIME_S] + (epochs.first_day or 0) * _DAY_S)
+    while waiting:
+        yield _finished(waiting.popleft(), epochs.first_day or 0, findings)
+
+
+def _finished(table: FloatArray, first_day: int, findings: Findings) -> FloatArray:
+    table[:, Column.TIME_S] = utc_to_gps_s(table[:, Column.TIME_S] + first_day * _DAY_S)
     _make_heights_ellipsoidal(table, findings)
     return table
 

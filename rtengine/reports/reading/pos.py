@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -16,6 +16,7 @@ from receivers.model.time import SECOND_NS, from_calendar
 from rtengine.reports import places
 from rtengine.reports.clock import utc_to_gps_s
 from rtengine.reports.track import (
+    BLOCK_ROWS,
     DGNSS,
     FIXED,
     FLOAT,
@@ -51,14 +52,16 @@ class _Layout:
     width: int = 0  # the columns that the titles promise
 
 
-def read_pos(pieces: Iterable[bytes], findings: Findings) -> FloatArray:
+def read_pos(pieces: Iterable[bytes], findings: Findings) -> Iterator[FloatArray]:
     """Files joined end to end may each have their own layout."""
-    layout, values, tables = _Layout(), array("d"), []
+    layout, values = _Layout(), array("d")
     for line in text.lines_of(pieces):
-        if line.lstrip().startswith((b"%", b"#")):
-            if (newer := _after_comment(layout, line)) != layout and values:
-                tables.append(_converted(as_table(values, _WIDTH), layout, findings))
-                values = array("d")
+        is_comment = line.lstrip().startswith((b"%", b"#"))
+        newer = _after_comment(layout, line) if is_comment else layout
+        if values and (len(values) >= BLOCK_ROWS * _WIDTH or (is_comment and newer != layout)):
+            yield _converted(as_table(values, _WIDTH), layout, findings)
+            values = array("d")
+        if is_comment:
             layout = newer
         elif not line.isspace():
             try:
@@ -66,7 +69,8 @@ def read_pos(pieces: Iterable[bytes], findings: Findings) -> FloatArray:
                 values.extend(_row(line, layout))
             except (ValueError, IndexError, OverflowError):
                 findings.skip(text.decode(line), "a missing or unreadable column")
-    return np.concatenate([*tables, _converted(as_table(values, _WIDTH), layout, findings)])
+    if values:
+        yield _converted(as_table(values, _WIDTH), layout, findings)
 
 
 def _after_comment(layout: _Layout, line: bytes) -> _Layout:

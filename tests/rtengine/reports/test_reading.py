@@ -19,7 +19,7 @@ from rtengine.reports.exports import EXPORTS
 from rtengine.reports.reading.files import read_track
 from rtengine.reports.solution_page import solution_page
 from rtengine.reports.statistics import Analysis
-from rtengine.reports.track import FIXED, FLOAT, NONE, SIGMAS, SPP, Column
+from rtengine.reports.track import FIXED, FLOAT, NONE, SPP, Column
 from tests.support.reports import written
 from tests.support.solutions import NOON_NS, no_solution, solution
 
@@ -70,8 +70,8 @@ def test_every_form_of_pos_gives_the_same_track(rtklib, plain, options, settings
     rows, sigmas_m = plain
     track = read_track(rtklib(options, settings))
     assert track.time_s.tolist() == (rows[:, 0] * 604_800 + rows[:, 1]).tolist()
-    assert track.ecef_m == pytest.approx(rows[:, 2:5], abs=within_m)
-    assert track[SIGMAS] == pytest.approx(sigmas_m, abs=3e-4)
+    assert track.ecef_m() == pytest.approx(rows[:, 2:5], abs=within_m)
+    assert track.sigma_enu_m == pytest.approx(sigmas_m, abs=3e-4)
     assert track[Column.SATELLITES].tolist() == rows[:, 6].tolist()
     assert not track.findings.damaged
 
@@ -79,12 +79,12 @@ def test_every_form_of_pos_gives_the_same_track(rtklib, plain, options, settings
 def test_a_backward_solution_is_put_in_order(rtklib):
     rows = np.loadtxt(path := rtklib(["-b", "-e"]), comments="%")
     assert rows[0, 1] > rows[-1, 1]
-    assert read_track(path).ecef_m == pytest.approx(rows[::-1, 2:5], abs=1e-4)
+    assert read_track(path).ecef_m() == pytest.approx(rows[::-1, 2:5], abs=1e-4)
 
 
 def test_rtklib_nmea(rtklib, plain):
     track = read_track(rtklib(["-n"]))
-    assert track.ecef_m == pytest.approx(plain[0][:, 2:5], abs=2e-3)
+    assert track.ecef_m() == pytest.approx(plain[0][:, 2:5], abs=2e-3)
     assert track.time_s[0] == 2176 * 604_800 + 282_600
     assert set(track.status) == {FIXED}
 
@@ -98,7 +98,7 @@ def test_pos_just_west_of_greenwich_and_cut_off(tmp_path):
     titles = "%  GPST latitude(d'\") longitude(d'\") height(m) Q ns sdn(m) sde(m) sdu(m)\n"
     line = "2400 {}.000  51 30 00.00000   -0 07 30.00000 45.0 2 9 0.1 0.2 0.3\n"
     track = read_track(written(tmp_path / "a", [titles, line.format(1), line.format(2)[:-12]]))
-    assert track.table[0, 1:8].tolist() == [FLOAT, 51.5, -0.125, 45, 0.2, 0.1, 0.3]
+    assert track.table([0])[0, 1:8] == pytest.approx([FLOAT, 51.5, -0.125, 45, 0.2, 0.1, 0.3])
     assert (len(track), track.findings.damaged) == (1, 1)
 
 
@@ -108,7 +108,7 @@ def test_a_receivers_own_nmea_agrees_with_pynmeagps(data, name):
     sentences = [b"$GNGGA" + part.partition(b"\n")[0] + b"\n" for part in raw.split(b"$GNGGA")[1:]]
     messages = [m for m in map(NMEAReader.parse, sentences) if m.quality]
     track = read_track(data / name)
-    table = track.table[track.has_position][-len(messages) :]
+    table = track.table(track.has_position)[-len(messages) :]
     assert table[:, 2:5] == pytest.approx(
         np.array([(m.lat, m.lon, m.alt + m.sep) for m in messages]), abs=1e-9
     )
@@ -137,8 +137,8 @@ def test_our_own_outputs_come_back(tmp_path, encoder, save):
     track = read_track(path)
     assert track.status.tolist() == [NONE] * (encoder is not PosEncoder) + [FIXED] * 3
     assert track.time_s[-1] == pytest.approx(NOON_NS / 1e9 + 0.3, abs=1e-6)
-    assert track.ecef_m[-1] == pytest.approx(solution().ecef_m, abs=2e-3)
-    assert track[SIGMAS][-1] == pytest.approx([0.01, 0.02, 0.03], abs=2e-4)
+    assert track.ecef_m()[-1] == pytest.approx(solution().ecef_m, abs=2e-3)
+    assert track.sigma_enu_m[-1] == pytest.approx([0.01, 0.02, 0.03], abs=2e-4)
     assert track[Column.SATELLITES][-1] == 35
     assert not track.findings.warnings
 
@@ -159,7 +159,7 @@ def test_a_date_that_comes_after_midnight_serves_the_epochs_before_it(tmp_path):
     lines = nmea(gga("235959"), gga("000000"), "GPZDA,000000.00,01,01,2026,,")
     track = read_track(written(tmp_path / "a", lines))
     assert utc(track) == ["2025-12-31 23:59:59", "2026-01-01 00:00:00"]
-    assert track.table[0, 2:5].tolist() == [-33.5, -70.75, 530]
+    assert track.places[0, 2:5].tolist() == [-33.5, -70.75, 530]
 
 
 def test_undated_damaged_and_dead_reckoned_nmea(tmp_path):
@@ -182,7 +182,7 @@ def test_a_spreadsheets_truth_track(tmp_path):
     lines = ["My drive\n\n", '"GPS week"; Z_m ;gps_tow_s;x_m;y_m\n', "2400;2,5;10,5;6378137;1\n", ";;;;\n"]
     track = read_track(written(tmp_path / "a", lines))
     assert track.time_s.tolist() == [2400 * 604_800 + 10.5]
-    assert track.ecef_m[0] == pytest.approx([6378137, 1, 2.5], abs=1e-6)
+    assert track.ecef_m()[0] == pytest.approx([6378137, 1, 2.5], abs=1e-6)
 
 
 @given(st.sampled_from([JsonEncoder, NmeaEncoder, PosEncoder]), st.data())

@@ -103,7 +103,7 @@ def test_exports_hold_the_valid_positions_with_the_right_heights(tmp_path):
     assert line["coordinates"][1] == pytest.approx([0.001, 0, 50.001], abs=1e-4)
     assert point["type"] == "Point"
     again, first = read_track(tmp_path / "b.csv"), read_track(source)
-    assert again.ecef_m == pytest.approx(first.ecef_m, abs=2e-4, nan_ok=True)
+    assert again.ecef_m() == pytest.approx(first.ecef_m(), abs=2e-4, nan_ok=True)
     assert again.is_valid.tolist() == [True, True, True, False, False]
 
 
@@ -115,7 +115,7 @@ def day_at_10_hz():
     offsets_m = random.uniform(-1, 1, (count, 3))
     offsets_m[432_001], table[432_001, Column.STATUS] = (0, 77.7, 0), FIXED
     table[:, GEODETIC], table[:, SIGMAS] = places.to_geodetic(ORIGIN_M + offsets_m), 0.1
-    return Track("day", "JSON Lines", table, Findings())
+    return Track.of("day", "JSON Lines", [table], Findings())
 
 
 def test_the_densest_day_at_10_hz_stays_small_and_shows_its_one_outlier():
