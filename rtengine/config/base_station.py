@@ -1,4 +1,4 @@
-"""A base's configuration: [receiver] and [web] as for a rover, [station], [caster], [[push]]."""
+"""A base's configuration: [receiver], [web] and [recording] as for a rover; [station], [caster], [[push]]."""
 
 import math
 import os
@@ -7,23 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ntrip.endpoint import Endpoint, parse_url
+from ntrip.endpoint import Endpoint, parse_proxy, parse_url
 from receivers.links.tcp import TcpAddress
 from receivers.model.arrays import Vector
 from rtengine.config import values
 from rtengine.config.corrections_table import ntrip_version
-from rtengine.config.daemon_tables import read_web
+from rtengine.config.daemon_tables import read_recording, read_web
 from rtengine.config.document import read_document
 from rtengine.config.input_tables import fit_receiver, read_receiver
 from rtengine.config.secrets import login_readers, settle_login
 from rtengine.config.table import ConfigError, Reader, Table, nearest
 from rtengine.daemon.base_station.settings import BaseSettings, CasterSettings, StationSettings
-from rtengine.daemon.settings import DaemonSettings, WebSettings
+from rtengine.daemon.settings import BASE_WEB_ADDRESS, DaemonSettings
 from rtengine.geodesy.coordinates import geodetic_to_ecef
 
-_HEADINGS = {name: f"[{name}]" for name in ("receiver", "station", "caster", "web")} | {"push": "[[push]]"}
+_HEADINGS = {name: f"[{name}]" for name in ("receiver", "station", "caster", "web", "recording")} | {
+    "push": "[[push]]"
+}
 _GEOGRAPHIC_KEYS = "latitude_deg", "longitude_deg", "ellipsoidal_height_m"
-_HIGHEST_ANTENNA_M = 6.5535  # what message 1006 can state
+_HIGHEST_ANTENNA_M = 100.0
 
 
 def load_base_config(path: Path) -> BaseSettings:
@@ -37,9 +39,10 @@ def load_base_config(path: Path) -> BaseSettings:
     receiver = fit_receiver(path, read_receiver(table("receiver")), None, [station.position_file])
     if station.position_file.resolve() in (path.resolve(), Path(str(receiver.port)).resolve()):
         raise table("station").error("position_file", "that file has another use; choose another")
-    web = read_web(table("web")) if "web" in document else WebSettings(enabled=False)
+    web = replace(read_web(table("web")), usual=BASE_WEB_ADDRESS)
+    recording = read_recording(table("recording")) if "recording" in document else None
     settings = BaseSettings(
-        daemon=DaemonSettings(receiver=receiver, web=web),
+        daemon=DaemonSettings(receiver=receiver, web=web, recording=recording),
         station=station,
         caster=_read_caster(table("caster")) if "caster" in document else None,
         pushes=_read_pushes(path, document.get("push", [])),
@@ -155,6 +158,7 @@ def _read_push(table: Table) -> Endpoint:
     readers: dict[str, Reader] = {
         "url": lambda value: parse_url(values.text(value)),
         "version": ntrip_version,
+        "proxy": lambda value: parse_proxy(values.text(value)),
         "ca_file": values.file_from(table.path.parent),
     }
     keys = _read_with_login(table, readers, url="ntrip://caster.example:2101/MOUNT")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ntrip.endpoint import Endpoint, parse_url
+from ntrip.endpoint import Endpoint, parse_proxy, parse_url
 from ntrip.presets import PRESETS
 from receivers.links.log_file import LogFile
 from receivers.links.serial_port import SerialPort
@@ -17,7 +17,7 @@ from rtengine.config.table import ConfigError, Reader, Table
 from rtengine.daemon.input_settings import CorrectionSettings
 
 MOST_SOURCES = 20
-_ENDPOINT_KEYS = ("user", "password", "version", "ca_file")
+_ENDPOINT_KEYS = ("user", "password", "version", "ca_file", "proxy")
 _ANY_SOURCE_KEYS = ("url", "baud", "silence_s", "return_after_s")
 
 
@@ -44,6 +44,7 @@ def _read_source(table: Table) -> CorrectionSettings:
         **login_readers(folder),
         "version": ntrip_version,
         "ca_file": values.file_from(folder),
+        "proxy": lambda value: parse_proxy(values.text(value)),
         "baud": values.baud,
         "silence_s": SILENCE_S,
         "gga_interval_s": values.number(1, 3600),

@@ -9,6 +9,7 @@ from receivers.text import wide_encoding
 from rtengine.config.table import ConfigError
 
 SIZE_LIMIT_BYTES = 1 << 20
+BASE_TABLES = frozenset(("station", "caster", "push"))
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _CURLY_QUOTES = re.compile("[\u201c\u201d\u201e\u2018\u2019]")
 _ODD_SPACES = re.compile("[\u00a0\u202f\u200b]")
@@ -24,6 +25,10 @@ def read_document(path: Path) -> dict[str, Any]:
         raise ConfigError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None
     _refuse_unreadable(path, "", document)
     return document
+
+
+def is_for_a_base(path: Path) -> bool:
+    return not BASE_TABLES.isdisjoint(read_document(path))
 
 
 def _read_text(path: Path) -> str:

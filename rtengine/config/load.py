@@ -7,7 +7,7 @@ from typing import Any
 
 from ntrip.presets import PRESETS
 from receivers.formats import Format
-from rtengine.config.document import read_document
+from rtengine.config.document import BASE_TABLES, read_document
 from rtengine.config.engine_table import ENGINE_READERS, read_engine
 from rtengine.config.table import ConfigError, Table, nearest
 from rtengine.daemon.settings import DaemonSettings
@@ -87,6 +87,8 @@ def _read_tables(path: Path) -> dict[str, Any]:
     for name in document:
         if name in _HOMES:
             raise ConfigError(f"{path}: {name} belongs under a line {_heading(_HOMES[name])}")
+        if name in BASE_TABLES and document.keys().isdisjoint(("corrections", "output")):
+            raise ConfigError(f"{path}: [{name}] is for a base, which `rtengine base` starts")
         if name not in _TABLES:
             guess = nearest(name, _TABLES)
             tables = ", ".join(map(_heading, _TABLES))

@@ -10,7 +10,7 @@ from typing import Any
 
 from pynmeagps import calc_checksum
 
-from receivers.links.discovery import AnyPort
+from receivers.links.discovery import BAUD_RATES, AnyPort
 from receivers.links.log_file import LogFile
 from receivers.links.serial_port import SerialPort
 from receivers.links.tcp import TcpAddress
@@ -34,6 +34,8 @@ def read_receiver(table: Table) -> ReceiverSettings:
         "date": values.date,
         "speed": values.number(0.01, 10_000),
         "configure": values.flag,
+        "rate_hz": values.number(0.1, 25),
+        "set_baud": lambda value: int(values.one_of(list(map(str, BAUD_RATES)))(str(value))),
         "commands": _commands,
         "ephemeris_cache": lambda value: value if isinstance(value, bool) else _cache_path(value, folder),
     }
@@ -45,9 +47,13 @@ def read_receiver(table: Table) -> ReceiverSettings:
     is_serial = isinstance(port, SerialPort | AnyPort)
     # A receiver on the network may have other users, and one that has commands is the user's to set up.
     keys.setdefault("configure", is_serial and not keys.get("commands"))
+    for key in ("rate_hz", "set_baud"):
+        if key in keys and not keys["configure"] and not isinstance(port, LogFile):
+            raise table.error(key, "it is for a u-blox that rtengine sets up; add configure = true")
     cache = keys.pop("ephemeris_cache", _is_real_receiver(port))
     cache = _default_cache(port) if cache is True else cache or None
-    return ReceiverSettings(port=port, find_baud=is_serial and baud is None, ephemeris_cache=cache, **keys)
+    find_baud = is_serial and (baud is None or "set_baud" in keys)
+    return ReceiverSettings(port=port, find_baud=find_baud, ephemeris_cache=cache, **keys)
 
 
 def _is_auto(value: object) -> bool:

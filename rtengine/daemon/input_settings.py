@@ -23,6 +23,9 @@ class ReceiverSettings:
     find_baud: bool = False
     # Whether to switch on a u-blox receiver's raw output.
     configure: bool = False
+    # What a u-blox is set to. None leaves its rate, and makes its UART just fast enough.
+    rate_hz: float | None = None
+    set_baud: int | None = None
     # Sent whenever the port is opened. They may hold a login.
     commands: tuple[bytes, ...] = field(default=(), repr=False)
     ephemeris_cache: Path | None = None

@@ -13,11 +13,11 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rtengine.daemon.host.memory import release_freed_memory
+from rtengine.daemon.host.memory import release_freed_memory, share_one_heap
 from rtengine.daemon.settings import DaemonSettings
 
 if TYPE_CHECKING:
-    from rtengine.daemon.service import Daemon
+    from rtengine.daemon.service import Daemon, StationReport
     from rtengine.engine import Engine
 
 LOG_BACKLOG_LINES = 1000
@@ -74,7 +74,9 @@ def stop_at_once_on_signal() -> None:
         signal.signal(number, lambda *_: os._exit(0))
 
 
-def make_daemon(settings: DaemonSettings, engine: "Engine") -> "Daemon":
+def make_daemon(
+    settings: DaemonSettings, engine: "Engine", station: "StationReport | None" = None
+) -> "Daemon":
     from rtengine.daemon.service import Daemon
     from rtengine.daemon.solver.preload import first_context, preload, warn_of_missing_antenna
 
@@ -84,12 +86,14 @@ def make_daemon(settings: DaemonSettings, engine: "Engine") -> "Daemon":
     if settings.recording:
         from rtengine.daemon.recording.recorder import Recorder
 
-        recorder = Recorder(settings, engine.settings, antennas)
-    return Daemon(settings, engine, first_context(settings.receiver.date), recorder, engine.settings)
+        recorder = Recorder(settings, engine.settings, antennas, keeps_state=station is None)
+    return Daemon(settings, engine, first_context(settings.receiver.date), recorder, engine.settings, station)
 
 
-def serve_until_stopped(settings: DaemonSettings, engine: "Engine") -> None:
-    daemon = make_daemon(settings, engine)
+def serve_until_stopped(
+    settings: DaemonSettings, engine: "Engine", station: "StationReport | None" = None
+) -> None:
+    daemon = make_daemon(settings, engine, station)
 
     async def main() -> None:
         loop = asyncio.get_running_loop()
@@ -109,4 +113,5 @@ def serve_until_stopped(settings: DaemonSettings, engine: "Engine") -> None:
     gc.collect()
     gc.freeze()
     release_freed_memory()
+    share_one_heap()
     asyncio.run(main())

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from rtengine.daemon.errors import DaemonError
 from rtengine.daemon.health.diagnosis import Evidence
 from rtengine.daemon.health.monitor import Monitor
 from rtengine.daemon.health.solution_state import SolutionState
+from rtengine.daemon.health.station import StationStatus
 from rtengine.daemon.host import systemd
 from rtengine.daemon.inputs.inputs import Inputs
 from rtengine.daemon.outputs.freshness import Freshness
@@ -36,6 +37,8 @@ LONGEST_PAUSE_S = 60.0
 # One step that takes longer counts as a hang, for the watchdog. It leaves room to compile a kernel.
 LONGEST_STEP_S = 60.0
 
+StationReport = Callable[[], StationStatus]
+
 log = logging.getLogger(__name__)
 
 
@@ -47,7 +50,10 @@ class Daemon:
         context: DecodeContext,
         recorder: "Recorder | None" = None,
         engine_settings: EngineSettings | None = None,
+        station: StationReport | None = None,
     ) -> None:
+        """`station` makes it a base's."""
+        self._station = station
         self.solutions = SolutionState()
         self.web_url: str | None = None
         self._settings = settings
@@ -105,6 +111,8 @@ class Daemon:
             solution_age_s=self.solutions.age_s,
             latency_s=self.solutions.latency_s,
             obstruction=self.monitor.view.obstruction(),
+            refusals=self._inputs.refusals,
+            station=self._station() if self._station else None,
         )
 
     def _facts(self) -> dict[str, Any]:
@@ -193,7 +201,9 @@ class Daemon:
             )
 
     def _log_summary(self) -> None:
-        counts = self._pipeline.counts
+        counts, diagnosis = self._pipeline.counts, self.status()["diagnosis"]
+        if self._is_live and diagnosis["first_bad"]:
+            log.info("at the end: %s", diagnosis["sentence"])
         log.info(
             "stopping: %d epochs solved, %d dropped, %d errors", counts.solved, counts.dropped, counts.errors
         )

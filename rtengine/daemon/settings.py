@@ -12,6 +12,7 @@ from rtengine.daemon.input_settings import CorrectionSettings as CorrectionSetti
 from rtengine.daemon.input_settings import ReceiverSettings as ReceiverSettings
 
 DEFAULT_WEB_ADDRESS = TcpAddress("127.0.0.1", 8042)
+BASE_WEB_ADDRESS = TcpAddress("127.0.0.1", 8043)  # a rover may run on the same machine
 # At a stop, how long each thread and output may take to finish.
 CLOSING_TIMEOUT_S = 2.0
 
@@ -36,8 +37,9 @@ class OutputSettings:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class WebSettings:
     enabled: bool = True
-    # None is the default address or, where that is taken, any free port.
+    # None is the usual address or, where that is taken, any free port.
     listen: TcpAddress | None = None
+    usual: TcpAddress | None = None  # if it is not a rover's
     # Names under which browsers may reach it, besides localhost and plain addresses.
     host_names: tuple[str, ...] = ()
 

@@ -22,12 +22,12 @@ async def try_inputs(settings: DaemonSettings, engine: Engine, wait_s: float) ->
     preload(settings.preload, settings.receiver.date, engine)
     context = first_context(settings.receiver.date)
     if settings.corrections is None:
-        evidence = await _try(settings, None, engine, context, wait_s)
+        evidence = await try_source(settings, None, engine, context, wait_s)
         return of_receiver(evidence) + of_corrections(evidence)
     findings: list[Finding] = []
     for number, source in enumerate(settings.corrections.in_order, 1):
         engine.change_base("another source is tried")
-        evidence = await _try(settings, replace(source, fallbacks=()), engine, context, wait_s)
+        evidence = await try_source(settings, replace(source, fallbacks=()), engine, context, wait_s)
         findings += of_receiver(evidence) if number == 1 else []
         suffix = f" {number}" if settings.corrections.fallbacks else ""
         own = of_corrections(evidence, is_nearest=bool(source.nearest))
@@ -35,7 +35,7 @@ async def try_inputs(settings: DaemonSettings, engine: Engine, wait_s: float) ->
     return findings
 
 
-async def _try(
+async def try_source(
     settings: DaemonSettings,
     source: CorrectionSettings | None,
     engine: Engine,

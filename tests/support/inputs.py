@@ -126,7 +126,9 @@ class Device(SerialReceiver):
             self.raw = self._enabled >= {b"\x02\x15\1", b"\x02\x13\1"}
             return True
         command = UBXReader.parse(frame, msgmode=SET)
+        if command.identity != "CFG-VALSET":
+            return False
         keys = {name: value for name, value in vars(command).items() if name.startswith("CFG_")}
         self.commands.append((command.identity, (command.ram, command.bbr, command.flash), keys))
-        self.raw = keys.get(f"CFG_MSGOUT_UBX_RXM_RAWX_{self.port}") == 1
+        self.raw |= keys.get(f"CFG_MSGOUT_UBX_RXM_RAWX_{self.port}") == 1
         return True

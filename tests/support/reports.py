@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import numpy as np
 from typer.testing import CliRunner
 
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 
 # On the equator at longitude 0, east is y, north is z and up is x.
 ORIGIN_M = np.array([6_378_137.0, 0.0, 0.0])

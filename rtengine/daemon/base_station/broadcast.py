@@ -6,23 +6,24 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
+from typing import NamedTuple
 
-from ntrip.backoff import Backoff
+from ntrip.backoff import Backoff, Pacing
 from ntrip.caster import Caster
 from ntrip.endpoint import Endpoint
-from ntrip.errors import NtripError
+from ntrip.errors import Failure, NtripError
 from ntrip.server import Server, Upload
 from ntrip.sourcetable import Stream
 from receivers.links.link import cause
 from rtengine.daemon.base_station.engine import Publisher
 from rtengine.daemon.base_station.settings import BaseSettings, CasterSettings
 from rtengine.daemon.errors import DaemonError
+from rtengine.daemon.health.station import CasterStatus, PlaceStatus, PushStatus, StationStatus
 from rtengine.geodesy.site import Site
 
-RETRY_S = 1.0, 8.0
 REFUSED_RETRY_S = 30.0, 300.0
 _STEADY_S = 5.0
 
@@ -33,10 +34,11 @@ class Push:
     """Keeps one upload going. What comes while it is down is dropped: old corrections help nobody."""
 
     def __init__(self, endpoint: Endpoint) -> None:
+        self.status = PushStatus(address=str(endpoint))
         self._server = Server(endpoint)
         self._upload: Upload | None = None
         self._has_data = asyncio.Event()
-        self._retry, self._refused_retry = Backoff(*RETRY_S), Backoff(*REFUSED_RETRY_S)
+        self._retry, self._refused_retry = Pacing(), Backoff(*REFUSED_RETRY_S)
         self._said: set[str] = set()
         self._may_be_wrong_version = endpoint.version is None
 
@@ -54,6 +56,7 @@ class Push:
                 error = await self._stream()
             except NtripError as failure:
                 error = failure
+            self.status = replace(self.status, connected=False, failure=error.failure, detail=str(error))
             self._say(logging.WARNING, str(error))
             await asyncio.sleep(self._delay_s(error))
 
@@ -62,19 +65,27 @@ class Push:
             self._upload, began_s = upload, time.monotonic()
             self._may_be_wrong_version = False
             self._say(logging.INFO, f"connected (NTRIP {upload.version})")
-            error = await upload.ended()
+            # A caster that accepts and at once hangs up must not look well in between.
+            healthy = PushStatus(address=self.status.address, connected=True)
+            self.status = replace(self.status, connected=True)
+            steady = asyncio.get_running_loop().call_later(_STEADY_S, setattr, self, "status", healthy)
+            try:
+                error = await upload.ended()
+            finally:
+                steady.cancel()
         self._upload = None
         if time.monotonic() - began_s >= _STEADY_S:
-            self._retry.reset()
+            self._retry.has_served()
             self._refused_retry.reset()
             self._said.clear()
         return error
 
     def _delay_s(self, error: NtripError) -> float:
-        if not error.failure.is_refusal:
-            return self._retry.next_delay_s()
-        hurry, self._may_be_wrong_version = self._may_be_wrong_version, False
-        return (self._retry if hurry else self._refused_retry).next_delay_s()
+        if error.failure.is_refusal:
+            hurry, self._may_be_wrong_version = self._may_be_wrong_version, False
+            if not hurry:
+                return self._refused_retry.next_delay_s()
+        return max(self._retry.next_delay_s(error.failure is not Failure.UNREACHABLE), error.retry_after_s)
 
     def _say(self, level: int, line: str) -> None:
         """Once an outage."""
@@ -91,6 +102,12 @@ class _Outlets:
         self._caster: Caster | None = None
         self._site: Site | None = None
         self._rover_count = 0
+        self._caster_status: CasterStatus | None = None
+
+    def status(self, position: PlaceStatus) -> StationStatus:
+        """Any thread may ask."""
+        pushes = tuple(push.status for push in self._pushes)
+        return StationStatus(position=position, caster=self._caster_status, pushes=pushes)
 
     async def run(self, started: "Future[asyncio.AbstractEventLoop]") -> None:
         async with contextlib.AsyncExitStack() as stack:
@@ -119,12 +136,14 @@ class _Outlets:
                 latitude_deg=math.degrees(site.latitude_rad),
                 longitude_deg=math.degrees(site.longitude_rad),
             )
+        if self._caster_status:
+            self._caster_status = replace(self._caster_status, rovers=tuple(self._caster.listener_hosts))
         if self._caster.listener_count != self._rover_count:
             self._rover_count = self._caster.listener_count
             log.info("caster: rovers connected: %d", self._rover_count)
 
     async def _listen(self, stack: contextlib.AsyncExitStack, settings: CasterSettings) -> Caster:
-        messages = f"MSM{self._settings.station.msm},1006,1033,1230"
+        messages = f"MSM{self._settings.station.msm},1006,1008,1033,1230"
         stream = Stream(mount=settings.mount, format="RTCM 3.3", messages=messages, needs_login=True)
         caster = Caster([stream], login=settings.login, host=settings.listen.host, port=settings.listen.port)
         try:
@@ -134,12 +153,18 @@ class _Outlets:
                 f"[caster] cannot listen on {settings.listen.authority}: {cause(error)}"
             ) from None
         address = replace(settings.listen, port=caster.port).authority
-        log.info("caster: listening on ntrip://%s/%s", address, settings.mount)
+        self._caster_status = CasterStatus(address=f"ntrip://{address}/{settings.mount}")
+        log.info("caster: listening on %s", self._caster_status.address)
         return caster
 
 
+class Broadcast(NamedTuple):
+    publish: Publisher
+    status: Callable[[PlaceStatus], StationStatus]
+
+
 @contextlib.contextmanager
-def broadcasting(settings: BaseSettings) -> Iterator[Publisher]:
+def broadcasting(settings: BaseSettings) -> Iterator[Broadcast]:
     """It has a thread of its own, and any other may publish."""
     outlets = _Outlets(settings)
     started: Future[asyncio.AbstractEventLoop] = Future()
@@ -151,7 +176,7 @@ def broadcasting(settings: BaseSettings) -> Iterator[Publisher]:
         loop.call_soon_threadsafe(outlets.publish, data, site)
 
     try:
-        yield publish
+        yield Broadcast(publish, outlets.status)
     finally:
         loop.call_soon_threadsafe(outlets.stop.set)
         thread.join(5.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from receivers.model.arrays import Vector
-from receivers.model.epoch import SLIP, Epoch
+from receivers.model.epoch import SLIP, Epoch, with_clock_moved
 from receivers.model.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from receivers.model.records import Record
 from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT
@@ -23,8 +23,10 @@ _OLDEST_EPHEMERIS_NS = 4 * 3600 * SECOND_NS
 _EARLY_NS = 20 * MILLISECOND_NS
 # The IGS name that tells a rover to apply no antenna model.
 _NO_ANTENNA = "ADVNULLANTENNA"
-# Rounds to nothing, but makes the message a 1006.
-_LEAST_HEIGHT_M = 1e-6
+# An empty name may count as no message at all.
+_NO_RECEIVER = "RTENGINE"
+# RTKLIB adds 1006's height to coordinates that already hold it. This rounds to nothing, but makes a 1006.
+_NO_HEIGHT_M = 1e-6
 
 
 @dataclass(slots=True)
@@ -68,6 +70,9 @@ class BaseMessages:
         if slot == self._slot or not len(epoch):
             return b""
         self._slot = slot
+        # Rovers fix poorly on a base whose tags stray from the second, as a u-blox's do by up to 10 ms.
+        if abs(step_ns := slot * self._interval_ns - epoch.time_ns) <= _EARLY_NS:
+            epoch = with_clock_moved(epoch, step_ns)
         observations = self._msm.encode(self._with_slips(epoch))
         return self._station(epoch.time_ns, antenna_m) + observations + self._due_ephemerides(epoch)
 
@@ -86,12 +91,15 @@ class BaseMessages:
         self._stated_m, self._stated_ns = antenna_m, time_ns
         settings, number = self._settings, self._settings.station_id
         antenna = settings.antenna or self._equipment.antenna or _NO_ANTENNA
-        equipment = StationEquipment(antenna, settings.receiver or self._equipment.receiver, number)
-        frames = encoder.encode_equipment(equipment)
+        equipment = StationEquipment(
+            antenna, settings.receiver or self._equipment.receiver or _NO_RECEIVER, number
+        )
+        # Some Trimble rovers use no stream without 1008.
+        frames = encoder.encode_antenna(equipment) + encoder.encode_equipment(equipment)
         frames += encoder.encode_glonass_biases(replace(self._biases, station_id=number))
         if antenna_m is None:
             return frames
-        offset_m = 0.0, 0.0, max(settings.antenna_height_m, _LEAST_HEIGHT_M)
+        offset_m = 0.0, 0.0, _NO_HEIGHT_M
         return encoder.encode_station(StationPosition(antenna_m, offset_m, station_id=number)) + frames
 
     def _note_ephemeris(self, ephemeris: Ephemeris) -> None:

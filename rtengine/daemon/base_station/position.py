@@ -11,6 +11,7 @@ from receivers.model.time import SECOND_NS, to_utc
 from rtengine.daemon.base_station import position_file
 from rtengine.daemon.base_station.position_file import Surveyed
 from rtengine.daemon.base_station.settings import StationSettings
+from rtengine.daemon.health.station import PlaceStatus
 from rtengine.geodesy.site import Site
 from rtengine.solution import Solution
 
@@ -73,14 +74,29 @@ class BasePosition:
         self._warned_ns: int | None = None
         self._seems_moved = False
         self._unsaved: Surveyed | None = None
+        self._source = "surveying"
+        self._doubt: str | None = None
         if settings.position_m is not None:
             marker = Site.at(np.array(settings.position_m))
-            self._take(marker.ecef_m + settings.antenna_height_m * marker.rotation[2], "as given")
+            self._take(marker.ecef_m + settings.antenna_height_m * marker.rotation[2], "given", "as given")
         elif not resurvey and (kept := position_file.load(settings.position_file)):
-            self._take(np.array(kept.antenna_ecef_m), f"as kept in {settings.position_file}")
+            self._take(np.array(kept.antenna_ecef_m), "kept", f"as kept in {settings.position_file}")
         else:
             position_file.check_writable(settings.position_file)
             self._begin_survey()
+
+    def status(self) -> PlaceStatus:
+        """Any thread may ask."""
+        if (site := self.site) is None:
+            surveyed_s = round(self._mean.duration_s, 1)
+            return PlaceStatus(source="surveying", surveyed_s=surveyed_s, survey_s=self._settings.survey_s)
+        return PlaceStatus(
+            source=self._source,
+            latitude_deg=math.degrees(site.latitude_rad),
+            longitude_deg=math.degrees(site.longitude_rad),
+            ellipsoidal_height_m=site.height_m,
+            doubt=self._doubt,
+        )
 
     def note(self, solution: Solution) -> None:
         if solution.ecef_m is None or solution.sigma_enu_m is None or not _is_sound(solution):
@@ -93,7 +109,8 @@ class BasePosition:
             self._save()
             self._check(self.site, mean, solution)
 
-    def _take(self, ecef_m: FloatArray, how: str) -> None:
+    def _take(self, ecef_m: FloatArray, source: str, how: str) -> None:
+        self._source = source
         site = self.site = Site.at(ecef_m.round(4))
         self._mean, self._due_s = _Mean(), FIRST_CHECK_S
         place = math.degrees(site.latitude_rad), math.degrees(site.longitude_rad), site.height_m
@@ -101,7 +118,7 @@ class BasePosition:
 
     def _begin_survey(self) -> None:
         self.site, self._mean, self._due_s = None, _Mean(), _PROGRESS_S
-        self._warned_ns, self._seems_moved = None, False
+        self._warned_ns, self._seems_moved, self._doubt = None, False, None
         log.info("base: surveying for %g s; rovers get no base position until then", self._settings.survey_s)
 
     def _survey(self, solution: Solution) -> None:
@@ -132,7 +149,11 @@ class BasePosition:
             finished_utc=f"{to_utc(time_ns):%Y-%m-%dT%H:%M:%SZ}",
         )
         self._save()
-        self._take(mean.ecef_m, "as surveyed, to about {:.1f} m across and {:.1f} m up".format(*mean.sigma_m))
+        self._take(
+            mean.ecef_m,
+            "surveyed",
+            "as surveyed, to about {:.1f} m across and {:.1f} m up".format(*mean.sigma_m),
+        )
 
     def _save(self) -> None:
         """After a failure it is tried again with each check."""
@@ -162,12 +183,13 @@ class BasePosition:
             self._begin_survey()
         elif excess > 1 and (self._warned_ns is None or solution.time_ns - self._warned_ns > _REPEAT_NS):
             self._warned_ns = solution.time_ns
-            log.warning("base: %s", self._disagreement(*offset_m, solution.geoid_separation_m or 0.0))
+            self._doubt = self.disagreement(*offset_m, solution.geoid_separation_m or 0.0)
+            log.warning("base: %s", self._doubt)
         elif excess < 0.5 and self._warned_ns is not None:
-            self._warned_ns = None
+            self._warned_ns = self._doubt = None
             log.info("base: the observations agree with its position again")
 
-    def _disagreement(self, across_m: float, up_m: float, geoid_m: float) -> str:
+    def disagreement(self, across_m: float, up_m: float, geoid_m: float) -> str:
         if self._settings.position_m is None:
             cure = "if the antenna has been moved, start with --resurvey"
         elif across_m < DOUBTFUL_M[0] and abs(up_m - geoid_m) < abs(geoid_m) / 2:

@@ -12,6 +12,9 @@ class Link(StrEnum):
     CASTER = "caster"
     BASE = "base"
     FIX = "fix"
+    # A base has these after its satellites.
+    POSITION = "position"
+    ROVERS = "rovers"
 
 
 class Advice(NamedTuple):
@@ -178,6 +181,9 @@ REMEDIES = {
     ),
     Reason.INCONSISTENT_MEASUREMENTS: Remedy(
         Link.SATELLITES, "inconsistent", f"reflections or interference are likely, so {_OPEN_SKY}"
+    ),
+    Reason.TIME_TAGS_WRONG: Remedy(
+        Link.SATELLITES, "wrong time", "restart the receiver that the warning names, or mend its converter"
     ),
     Reason.NO_CORRECTIONS: Remedy(
         Link.BASE, "no observations", "if that lasts, choose a mount that sends them (RTCM 1004 or MSM)"

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
+from ntrip.errors import Failure
 from rtengine.daemon.health import advice, diagnosis
 from rtengine.daemon.health.advice import Advice, Link
 from rtengine.daemon.health.diagnosis import Evidence
+from rtengine.daemon.health.station import StationStatus, position_fault, push_fault
 from rtengine.daemon.inputs.stream_status import Phase
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import EXPLANATIONS, Attitude, Reason, Solution, Status
 
+_REFUSALS = Failure.LOGIN_REFUSED, Failure.UNKNOWN_MOUNT
 _UNCORRECTED = Status.NONE, Status.SPP, Status.SBAS, Status.PPP
 
 
@@ -35,6 +38,40 @@ _UNUSED = _Verdict(State.UNUSED, "not needed")
 
 def describe_chain(evidence: Evidence) -> dict[str, Any]:
     """The `diagnosis` of /api/status."""
+    chain = _of_base(evidence, evidence.station) if evidence.station else _of_rover(evidence)
+    first_bad = next((link for link, verdict in chain.items() if verdict.state is State.BAD), None)
+    return {
+        "sentence": chain[first_bad or [*chain][-1]].sentence,
+        "first_bad": first_bad,
+        "chain": [
+            {"link": link, "state": verdict.state, "summary": verdict.summary}
+            for link, verdict in chain.items()
+        ],
+    }
+
+
+def _of_base(evidence: Evidence, station: StationStatus) -> dict[Link, _Verdict]:
+    fault = position_fault(station.position)
+    return {
+        Link.RECEIVER: _receiver(evidence),
+        Link.SATELLITES: _satellites(evidence.solution),
+        Link.POSITION: _bad(fault) if fault else _Verdict(State.GOOD, station.position.source),
+        Link.ROVERS: _outlets(station),
+    }
+
+
+def _outlets(station: StationStatus) -> _Verdict:
+    if fault := next(filter(None, map(push_fault, station.pushes)), None):
+        return _bad(fault)
+    if waiting := next((push for push in station.pushes if not push.connected), None):
+        return _Verdict(State.WAITING, "connecting", _sentence(f"{waiting.address} is being called"))
+    counts = [(len(station.caster.rovers), "rover")] if station.caster else []
+    counts += [(len(station.pushes), "other caster")] * bool(station.pushes)
+    served = " and ".join(f"{count} {name}{'s' * (count != 1)}" for count, name in counts)
+    return _Verdict(State.GOOD, served, f"All is well: the base serves {served}.")
+
+
+def _of_rover(evidence: Evidence) -> dict[Link, _Verdict]:
     solution, engine = evidence.solution, evidence.engine
     if solution and solution.attitude and solution.ecef_m:
         solution = _as_baseline(solution, solution.attitude)
@@ -42,25 +79,18 @@ def describe_chain(evidence: Evidence) -> dict[str, Any]:
         solution, engine = replace(solution, reason=None), replace(engine, mode=Mode.PPP)
     # PPP needs no base, but a stream that is set up for it brings its orbits.
     needs_caster = engine.uses_base or (engine.mode is Mode.PPP and evidence.corrections)
-    caster = _caster(evidence) if needs_caster else _UNUSED
+    is_refused = evidence.corrections and evidence.corrections.failure in _REFUSALS
+    caster = _caster(evidence) if needs_caster or is_refused else _UNUSED
     chain = {
         Link.RECEIVER: _receiver(evidence),
         Link.SATELLITES: _satellites(solution),
         Link.CASTER: caster,
-        Link.BASE: _base(solution, caster) if engine.uses_base else _UNUSED,
+        Link.BASE: _base(evidence, solution, caster) if engine.uses_base else _UNUSED,
         Link.FIX: _fix(solution),
     }
     if solution and (view := diagnosis.view_fault(solution, evidence.obstruction)):
         chain |= _obstructed(chain, solution, view)
-    first_bad = next((link for link, verdict in chain.items() if verdict.state is State.BAD), None)
-    return {
-        "sentence": chain[first_bad or Link.FIX].sentence,
-        "first_bad": first_bad,
-        "chain": [
-            {"link": link, "state": verdict.state, "summary": verdict.summary}
-            for link, verdict in chain.items()
-        ],
-    }
+    return chain
 
 
 def _as_baseline(solution: Solution, attitude: Attitude) -> Solution:
@@ -94,6 +124,8 @@ def _caster(evidence: Evidence) -> _Verdict:
     stream = evidence.corrections
     if stream is None:
         return _bad(advice.CASTER["none"])
+    if stream.state is Phase.STREAMING and evidence.refusals:
+        return _bad(Advice("on a fall-back", f"a fall-back serves, since {evidence.refusals[0]}"))
     if stream.state is Phase.STREAMING:
         return _Verdict(State.GOOD, "streaming")
     trouble = diagnosis.link_trouble(stream)
@@ -103,11 +135,13 @@ def _caster(evidence: Evidence) -> _Verdict:
     return _bad(diagnosis.corrections_fault(stream, trouble))
 
 
-def _base(solution: Solution | None, caster: _Verdict) -> _Verdict:
+def _base(evidence: Evidence, solution: Solution | None, caster: _Verdict) -> _Verdict:
     if solution is None or caster.state is not State.GOOD:
         return _WAITING
     if blamed := _blamed(Link.BASE, solution):
         return blamed
+    if stale := diagnosis.staleness(evidence):
+        return _bad(stale)
     if solution.status in _UNCORRECTED:
         return _WAITING
     return _Verdict(

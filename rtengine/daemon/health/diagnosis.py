@@ -9,14 +9,16 @@ from rtengine.antenna_view.sectors import Obstruction
 from rtengine.antenna_view.tally import view_may_explain
 from rtengine.daemon.health import advice
 from rtengine.daemon.health.advice import Advice, Link
-from rtengine.daemon.inputs.stream_status import Phase, StreamStatus
+from rtengine.daemon.health.station import StationStatus
+from rtengine.daemon.inputs.stream_status import Phase, StreamStatus, overdue_after_s
 from rtengine.settings import EngineSettings
-from rtengine.solution import EXPLANATIONS, FAR_BASE_M, Solution
+from rtengine.solution import EXPLANATIONS, FAR_BASE_M, Reason, Solution
 
 TOO_FAR_BASE_M = 150e3  # beyond it, the mount is probably the wrong one
 # A receiver that sends anything at all sends it at least once a second.
 _SILENT_AFTER_S = 1.2
 _LATE_S = 1.0
+_STALE_S = 10.0
 _MOST_NAMES = 12
 
 
@@ -31,6 +33,8 @@ class Evidence:
     solution_age_s: float | None = None
     latency_s: float | None = None
     obstruction: Obstruction | None = None  # over the last few minutes
+    refusals: tuple[str, ...] = ()  # by better sources of corrections than the one in use
+    station: StationStatus | None = None  # only a base has it
 
     @property
     def has_position(self) -> bool:
@@ -91,6 +95,17 @@ def solution_fault(solution: Solution) -> tuple[Link, Advice] | None:
     if link is Link.FIX and solution.baseline_m is not None and solution.baseline_m >= FAR_BASE_M:
         remedy = f"the base is {away(solution.baseline_m)}, so wait, or choose a nearer one or a VRS mount"
     return link, Advice(summary, EXPLANATIONS[solution.reason], remedy)
+
+
+def staleness(evidence: Evidence) -> Advice | None:
+    """The engine carries a fix on for a minute without the base, but not for ever."""
+    solution, stream = evidence.solution, evidence.corrections
+    if solution is None or stream is None or solution.baseline_m is None:
+        return None
+    if (age_s := solution.correction_age_s or 0.0) <= max(_STALE_S, overdue_after_s(stream.interval_s)):
+        return None
+    remedy = advice.REMEDIES[Reason.CORRECTIONS_TOO_OLD].remedy
+    return Advice("data stale", f"the newest base observations are {age_s:.0f} s old", remedy)
 
 
 def view_fault(solution: Solution, obstruction: Obstruction | None) -> Advice | None:

@@ -120,6 +120,8 @@ def _of_baseline(evidence: Evidence) -> Finding:
         return Finding(Verdict.WARNING, "baseline", "mode under [engine] uses no base")
     if solution.baseline_m is None:
         return _lacking("baseline", solution, "choose another mount")
+    if stale := diagnosis.staleness(evidence):
+        return Finding(Verdict.WARNING, "baseline", stale.text)
     length = f"{solution.baseline_m / 1000:.3f} km"
     if solution.baseline_m < FAR_BASE_M:
         return Finding(Verdict.OK, "baseline", length)
@@ -140,6 +142,7 @@ def _warnings(stream: StreamStatus, subject: str) -> list[Finding]:
     damaged, intact = sum(stream.damaged.values()), sum(stream.used.values())
     if damaged >= max(3, 0.02 * intact):
         texts.append(
-            f"{damaged} damaged frames beside {intact} used: check the cable or radio, and the baud rate"
+            f"{damaged} damaged frames beside {intact} used: check the cable or radio and the baud rate,"
+            " and that no program of root's, such as gpsd, reads the same port"
         )
     return [Finding(Verdict.WARNING, subject, text) for text in texts]

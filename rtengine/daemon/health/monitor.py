@@ -1,6 +1,7 @@
 """Gathers what the page and the API show. An epoch costs it a few comparisons; the rest is once a second."""
 
 import time
+from dataclasses import asdict
 from typing import Any
 
 from rtengine.antenna_view.tally import ViewTally
@@ -40,7 +41,13 @@ class Monitor:
             if status[name]:
                 equipment = {"antenna": latest.equipment.antenna, "receiver": latest.equipment.receiver}
                 status[name] |= {**self._rates[name].newest, "equipment": equipment}
-        return {**status, "stale": evidence.solution is None, "diagnosis": describe_chain(evidence)}
+        station = {"station": asdict(evidence.station)} if evidence.station else {}
+        return {
+            **status,
+            **station,
+            "stale": evidence.solution is None,
+            "diagnosis": describe_chain(evidence),
+        }
 
     def close_second(self, status: dict[str, Any]) -> None:
         uptime_s = self._uptime_s()

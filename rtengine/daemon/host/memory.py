@@ -5,6 +5,14 @@ import ctypes
 import gc
 from collections.abc import Iterator
 
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """glibc gives each thread a heap, and never hands back the top of any but the first."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
 
 def release_freed_memory() -> None:
     """After large temporary buffers, glibc keeps megabytes for itself. Elsewhere this does nothing."""

@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from ntrip.backoff import Backoff, jittered_s
+from ntrip.backoff import Backoff, Pacing, jittered_s
 from ntrip.client import Client
 from ntrip.endpoint import Endpoint
 from ntrip.errors import Failure, NtripError
@@ -22,7 +22,7 @@ SETTLED_S = 5.0
 # A VRS mount is mute by right until it gets a position, so it is given this many times as long.
 PATIENCE_WITHOUT_POSITION = 6
 # With its jitter the longest is 10 s, which leaves 5 s for a fix within 15 s of the caster's return.
-SHORTEST_RETRY_S, LONGEST_RETRY_S = 1.0, 8.0
+SHORTEST_RETRY_S, LONGEST_RETRY_S = Pacing.QUICK_S
 REFUSED_RETRY_S = 30.0
 # A stream that has worked is mostly refused for a moment: its base restarts, or our last session lingers.
 QUICK_RETRIES_AFTER_WORKING = 6
@@ -40,7 +40,7 @@ class CasterSource(Source):
         super().__init__(str(endpoint), settings.silence_s)
         self._client = Client(endpoint, gga_interval_s=settings.gga_interval_s, timeout_s=settings.silence_s)
         refused_s = settings.refused_retry_s or REFUSED_RETRY_S
-        self._after_failure = Backoff(SHORTEST_RETRY_S, LONGEST_RETRY_S)
+        self._after_failure = Pacing()
         self._after_refusal = Backoff(refused_s, 10 * refused_s)
         self._quick_retries_earned = 0 if settings.refused_retry_s else QUICK_RETRIES_AFTER_WORKING
         self._quick_retries = 0
@@ -58,7 +58,9 @@ class CasterSource(Source):
         connection = await self._client.connect()
         self._opened_s = time.monotonic()
         self._without_position_s = 0.0
-        return connection, f"connected to {self.address} (NTRIP {connection.reply.version})"
+        there = connection.endpoint
+        moved = f", redirected to {there.authority}" * (there != self._client.endpoint)
+        return connection, f"connected to {self.address} (NTRIP {connection.reply.version}){moved}"
 
     def allowed_silence_s(self, streaming: bool) -> float:
         if streaming:
@@ -69,14 +71,17 @@ class CasterSource(Source):
 
     def retry_delay_s(self, error: SourceError, streamed_s: float | None) -> float:
         if streamed_s is not None and streamed_s > SETTLED_S:
-            self._after_failure.reset()
+            self._after_failure.has_served()
             self._after_refusal.reset()
             self._quick_retries = self._quick_retries_earned
         if not (isinstance(error, NtripError) and error.failure.is_refusal):
             # Attempts are spaced from start to start: one that ran into a time-out has already waited.
             spent_s = time.monotonic() - self._asked_s
-            delay_s = self._after_failure.next_delay_s()
-            return max(delay_s - spent_s, jittered_s(SHORTEST_RETRY_S))
+            failure, asked_s = (
+                (error.failure, error.retry_after_s) if isinstance(error, NtripError) else (None, 0)
+            )
+            delay_s = self._after_failure.next_delay_s(was_reached=failure is not Failure.UNREACHABLE)
+            return max(delay_s - spent_s, jittered_s(max(SHORTEST_RETRY_S, asked_s)))
         if self._quick_retries:
             self._quick_retries -= 1
             return jittered_s(LONGEST_RETRY_S)

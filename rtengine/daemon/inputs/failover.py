@@ -24,6 +24,10 @@ class Candidate:
     source: Source
     return_after_s: float
     due_s: float = 0.0  # it is left alone until then
+    refusal: str | None = None  # why its last attempt was turned away
+
+    def note(self, error: SourceError) -> None:
+        self.refusal = f"{self.source.address}: {error}" if _is_refusal(error) else None
 
 
 class Failover:
@@ -33,6 +37,11 @@ class Failover:
         self._state = state
         self._inbox = inbox
         self._recovered: tuple[int, tuple[Link, str]] | None = None
+
+    @property
+    def refusals(self) -> tuple[str, ...]:
+        """Of the sources that would be in use, had they not refused."""
+        return tuple(each.refusal for each in self._candidates[: self.active] if each.refusal)
 
     async def run(self) -> None:
         """While a later source is in use, the earlier ones are tried beside it."""
@@ -71,6 +80,7 @@ class Failover:
             started_s = time.monotonic()
             error, delay_s = await attempt(candidate.source, self._state, self._inbox, opened)
             candidate.due_s, opened = time.monotonic() + delay_s, None
+            candidate.note(error)
             worked = (self._state.last_frame_s or 0.0) - started_s > candidate.return_after_s
             failures = _weight(error) + (0 if worked else failures)
 
@@ -82,12 +92,14 @@ class Failover:
                 with candidate.source.guarded(), contextlib.ExitStack() as unless_kept:
                     link, line = await candidate.source.open()
                     unless_kept.callback(link.close)
+                    candidate.refusal = None
                     await _prove(candidate, link)
                     if self._recovered is None:
                         self._recovered = index, (link, line)
                         unless_kept.pop_all()
                     return
             except (LinkError, NtripError) as error:
+                candidate.note(error)
                 log.debug("corrections: %s is still out: %s", candidate.source.address, error)
                 candidate.due_s = time.monotonic() + candidate.source.retry_delay_s(error, None)
 
@@ -95,8 +107,11 @@ class Failover:
 def _weight(error: SourceError) -> int:
     if isinstance(error, MovingOnError):
         return 0
-    is_refusal = isinstance(error, NtripError) and error.failure.is_refusal
-    return FAILURES_TO_LEAVE if is_refusal or isinstance(error, SilenceError) else 1
+    return FAILURES_TO_LEAVE if _is_refusal(error) or isinstance(error, SilenceError) else 1
+
+
+def _is_refusal(error: SourceError) -> bool:
+    return isinstance(error, NtripError) and error.failure.is_refusal
 
 
 async def _prove(candidate: Candidate, link: Link) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ntrip.endpoint import Endpoint
 from ntrip.nearest import Place
+from receivers.links.link import READ_BYTES
 from receivers.links.log_file import LogFile
 from rtengine.daemon.errors import DaemonError
 from rtengine.daemon.input_settings import CorrectionSettings, ReceiverSettings
@@ -22,6 +23,8 @@ from rtengine.outputs.nmea import gga_for_caster
 from rtengine.solution import Solution
 
 GGA_REFRESH_S = 0.5
+# Of a log beside live corrections, which must get in between its epochs.
+_PIECE_BYTES = 128
 # The messages that tell a network's stream from a single station's.
 _NETWORK_MESSAGES = {"mac": (1014, 1015, 1016, 1017, 1037, 1038, 1039), "fkp": (1034, 1035)}
 _OF_A_RECEIVER, _OF_CORRECTIONS = ("load", "baud", "model"), ("network",)
@@ -92,6 +95,10 @@ class Inputs:
         except ValueError as error:
             log.debug("corrections: this position cannot be uploaded: %s", error)
 
+    @property
+    def refusals(self) -> tuple[str, ...]:
+        return self._failover.refusals if self._failover else ()
+
     def describe(self) -> dict[str, Any]:
         corrections = None
         if self.base and self._failover:
@@ -103,7 +110,7 @@ class Inputs:
     async def _read_rover(self) -> None:
         port = self._receiver.port
         if isinstance(port, LogFile):
-            await play(port, self.rover, self._inbox)
+            await play(port, self.rover, self._inbox, _PIECE_BYTES if self.base else READ_BYTES)
         else:
             await follow(ReceiverSource(port, self._receiver, self.rover), self.rover, self._inbox)
 

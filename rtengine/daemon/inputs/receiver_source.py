@@ -106,6 +106,12 @@ class ReceiverSource(Source):
             if self._state.epoch_count != epochs or any(map(_may_hold_observations, names)):
                 self._state.advise("observations", None)
                 due_s, lacking_since_s = 0.0, None
+                if (
+                    self._outcome is None
+                    and self._settings.configure
+                    and (self._state.load or 0) >= HIGH_LOAD
+                ):
+                    await self._configure(conversation)  # it was set up by other means, and lacks room
             elif names and self._state.without_epochs_s() > min(self.silence_s, REVIEW_INTERVAL_S):
                 now_s = time.monotonic()
                 lacking_since_s = lacking_since_s or now_s
@@ -128,12 +134,22 @@ class ReceiverSource(Source):
             await asyncio.sleep(COMMAND_PAUSE_S)
         if self._settings.commands:
             self._state.say(logging.INFO, f"sent {len(self._settings.commands)} start-up commands")
-        if not self._settings.configure or await _sends_raw_output(conversation):
-            return
-        is_usb = isinstance(conversation.link, SerialLink) and conversation.link.is_native_usb
-        result = await setup.enable_raw_output(conversation, Port.USB if is_usb else Port.UART1)
+        has_wishes = self._settings.rate_hz or self._settings.set_baud
+        if self._settings.configure and (has_wishes or not await _sends_raw_output(conversation)):
+            await self._configure(conversation)
+
+    async def _configure(self, conversation: Conversation) -> None:
+        link, settings = conversation.link, self._settings
+        is_usb = isinstance(link, SerialLink) and link.is_native_usb
+        # A speed is changed only where the next start would search for it.
+        may_change = isinstance(link, SerialLink) and not is_usb and settings.find_baud
+        wishes = setup.Wishes(settings.rate_hz, settings.set_baud, self._search.baud if may_change else None)
+        result = await setup.enable_raw_output(conversation, Port.USB if is_usb else Port.UART1, wishes)
         self._outcome, self._state.model = result.outcome, result.model
         name = f"the u-blox {result.model or 'receiver'}"
+        if result.baud:
+            self._search.baud = self._state.baud = result.baud
+            self._state.say(logging.INFO, f"set {name} to {result.baud} baud, until it restarts")
         if result.outcome is Outcome.ENABLED:
             self._state.say(logging.INFO, f"switched on RXM-RAWX and RXM-SFRBX on {name}, until it restarts")
         elif result.outcome is not Outcome.NOT_UBLOX:

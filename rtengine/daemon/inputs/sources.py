@@ -7,13 +7,13 @@ import time
 from collections.abc import AsyncIterator, Iterator
 
 from ntrip.errors import NtripError
-from receivers.links.link import Link, LinkError
+from receivers.links.link import READ_BYTES, Link, LinkError
 from receivers.links.log_file import LogFile
 from receivers.links.serial_port import SerialPort
 from receivers.links.tcp import TcpAddress
 from rtengine.daemon.errors import DaemonError
 from rtengine.daemon.inputs.stream_state import StreamState
-from rtengine.daemon.inputs.stream_status import Phase
+from rtengine.daemon.inputs.stream_status import Phase, overdue_after_s
 from rtengine.daemon.solver.pipeline import Arrival, Origin
 
 Inbox = asyncio.Queue[Arrival]
@@ -139,7 +139,7 @@ async def _read_until_silent(
     source: Source, link: Link, attendant: asyncio.Task[None], state: StreamState, inbox: Inbox
 ) -> SilenceError:
     news = source.address if state.origin is Origin.BASE else ""
-    while state.silent_for_s() < (allowed_s := source.allowed_silence_s(state.phase is Phase.STREAMING)):
+    while state.silent_for_s() < (allowed_s := _allowed_silence_s(source, state)):
         if attendant.done():
             attendant.result()
         try:
@@ -152,13 +152,21 @@ async def _read_until_silent(
     return SilenceError("bytes arrive, but no intact frame" if state.only_noise else "silent for too long")
 
 
-async def play(log_file: LogFile, state: StreamState, inbox: Inbox) -> None:
+def _allowed_silence_s(source: Source, state: StreamState) -> float:
+    is_streaming = state.phase is Phase.STREAMING
+    is_slow_base = is_streaming and state.origin is Origin.BASE
+    return max(source.allowed_silence_s(is_streaming), overdue_after_s(state.interval_s) * is_slow_base)
+
+
+async def play(log_file: LogFile, state: StreamState, inbox: Inbox, piece_bytes: int = READ_BYTES) -> None:
     """Read a log once, no faster than it is solved. Its end is an arrival without data."""
     try:
         with contextlib.closing(await log_file.open()) as link:
             state.opened(f"opened {log_file}")
             while data := await link.read():
-                await _hand_over(data, state, inbox)
+                for start in range(0, len(data), piece_bytes):
+                    await _hand_over(data[start : start + piece_bytes], state, inbox)
+                    await asyncio.sleep(0)  # or the log would take every free place in the queue
     except LinkError as error:
         raise DaemonError(f"{log_file}: {error}") from error
     await _hand_over(b"", state, inbox)

@@ -13,6 +13,7 @@ from rtengine.daemon.solver.pipeline import Arrival, Origin
 # More than the longest frame and a cut one before it.
 UNKNOWN_FORMAT_BYTES = 8192
 _MOST_REMEMBERED_LINES = 200
+_SHORTEST_PAUSE_S, _BURST_S = 0.5, 2.5
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class StreamState:
         self._retry_s: float | None = None
         self._advice: dict[str, str] = {}
         self._frames = 0
+        self._gaps: list[tuple[float, float]] = []  # when each ended, and its length
         self._decoded_bytes = 0
         self._decoded_until_s = 0.0
         self._bytes_since_frame = 0
@@ -131,13 +133,22 @@ class StreamState:
             received_bytes=self.received_bytes,
             skipped_bytes=self.tally.skipped_bytes,
             last_frame_age_s=age_s,
+            interval_s=round(self.interval_s, 1),
             # Each copy is one step for the interpreter, so the solver's thread may count meanwhile.
             used=dict.copy(self.tally.used),
             unused=dict.copy(self.tally.unused),
             damaged=dict.copy(self.tally.damaged),
         )
 
+    @property
+    def interval_s(self) -> float:
+        """The longest pause that the newest burst of frames followed, on this connection or the last."""
+        return max((gap_s for _, gap_s in self._gaps), default=0.0)
+
     def _saw_frame(self, at_s: float) -> None:
+        self._gaps = [gap for gap in self._gaps if at_s - gap[0] < _BURST_S]
+        if self.last_frame_s is not None and at_s - self.last_frame_s > _SHORTEST_PAUSE_S:
+            self._gaps.append((at_s, at_s - self.last_frame_s))
         self.last_frame_s = at_s
         self._bytes_since_frame = 0
         if self.phase is Phase.WAITING and at_s >= self._opened_s:

@@ -3,6 +3,13 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+# A stream is overdue after so many of its own intervals. To save data, some bases send once a minute.
+_INTERVALS_OVERDUE, _LONGEST_INTERVAL_S = 2.2, 60.0
+
+
+def overdue_after_s(interval_s: float) -> float:
+    return _INTERVALS_OVERDUE * min(interval_s, _LONGEST_INTERVAL_S)
+
 
 class Phase(StrEnum):
     OPENING = "opening"
@@ -33,6 +40,7 @@ class StreamStatus:
     received_bytes: int = 0
     skipped_bytes: int = 0
     last_frame_age_s: float | None = None
+    interval_s: float = 0.0  # the pause before the newest frames; zero if it was short
     # Counts of messages, by name.
     used: dict[str, int] = field(default_factory=dict)
     unused: dict[str, int] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """The whole state of decoders and engine, with which a file from the middle of a run replays exactly.
 
 It is a pickle that may name only classes of the core, which does no I/O. It means nothing to other code, so
-it is used only by the build that wrote it; to any other, the rest of the recording is enough.
+it is used only by the build that wrote it, and only when the user asks: compiled code trusts what it holds.
 """
 
 import hashlib
@@ -45,6 +45,7 @@ _OTHER_NAMES = {
     __name__: {"_array", "_method", "_scalar", "_sparse", "_view"},
 }
 _BLOCK_BYTES = 512
+_COMPARED_BLOCKS = 1024  # at a time, so that the comparison takes little memory
 _SAMPLED_BLOCKS = 8
 _SPARSE_FROM_BYTES = 64 * 1024
 
@@ -120,7 +121,10 @@ def _reduce_array(array: Any) -> Any:
         # Tables by signal take tens of megabytes, nearly all of it the value that they were filled with.
         blocks = _blocks_of(array)
         fill = statistics.mode(block.tobytes() for block in blocks[:: len(blocks) // _SAMPLED_BLOCKS])
-        used = np.unique(np.flatnonzero(blocks != np.frombuffer(fill, np.uint64)) // blocks.shape[1])
+        pieces = np.array_split(blocks, len(blocks) // _COMPARED_BLOCKS + 1)
+        used = np.flatnonzero(
+            np.concatenate([(each != np.frombuffer(fill, np.uint64)).any(1) for each in pieces])
+        )
         return _sparse, (
             fill,
             used,

@@ -4,13 +4,15 @@ import hashlib
 import tempfile
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
 import msgspec
 
+from receivers.compression import MOST_RATIO, unpacked_limit_bytes
 from receivers.model.records import InputError
 from rtengine.daemon.recording import checkpoint
 from rtengine.daemon.recording.format import (
@@ -31,6 +33,7 @@ from rtengine.solution import Solution
 
 _Chunks = Iterator[tuple[int, bytes]]
 _Head = dict[int, list[bytes]]
+_MOST_FILES = 256
 
 
 @dataclass(slots=True)
@@ -43,7 +46,7 @@ class Outcome:
 
 class Player:
     def __init__(
-        self, warn: Callable[[str], None], given_files: Sequence[Path] = (), use_checkpoints: bool = True
+        self, warn: Callable[[str], None], given_files: Sequence[Path] = (), use_checkpoints: bool = False
     ) -> None:
         self.outcome = Outcome()
         self.header: Header | None = None
@@ -52,20 +55,12 @@ class Player:
         self._use_checkpoints = use_checkpoints
         self._next_step: tuple[str, int] | None = None  # the run, and the number within it
 
-    def solutions(self, paths: Sequence[Path]) -> Iterator[Solution]:
+    def solutions(self, paths: Sequence[Path]) -> Generator[Solution, None, None]:
         """A file that goes on where the one before ended needs nothing from its own head."""
         with tempfile.TemporaryDirectory(prefix="rtengine-") as self._scratch:
             for path in paths:
-                with path.open("rb") as file:
-                    reader = ChunkReader(path, file)
-                    try:
-                        yield from self._play(path, iter(reader))
-                    except (ValueError, zlib.error, msgspec.DecodeError) as error:
-                        raise InputError(f"{path} cannot be replayed: {error}") from None
-                if reader.cut_at_byte is not None:
-                    self._warn(
-                        f"{path} is cut or damaged at byte {reader.cut_at_byte}; it was read up to there"
-                    )
+                with _reading(path, self._warn) as chunks:
+                    yield from self._play(path, chunks)
 
     def _play(self, path: Path, chunks: _Chunks) -> Iterator[Solution]:
         head, steps = _split(chunks)
@@ -91,13 +86,17 @@ class Player:
         self._next_step = header.run, step
 
     def _start(self, path: Path, header: Header, head: _Head) -> Pipeline:
-        embedded = {hashlib.sha256(data).hexdigest(): data for data in map(_inflate, head[Kind.FILE])}
+        if max(len(header.preload), len(head[Kind.FILE])) > _MOST_FILES or len(head[Kind.NAVIGATION]) > 1:
+            raise ValueError(f"it holds more parts than the daemon writes, or over {_MOST_FILES} files")
+        embedded = _by_hash(head[Kind.FILE])
         geoid = self._find(header.geoid, embedded, path) if header.geoid else None
         settings = replace(
             msgspec.convert(header.engine, EngineSettings), geoid=geoid, rover_antenna_file=None
         )
         engine = Engine(settings)
-        antennas = preload([self._find(each, embedded, path) for each in header.preload], header.date, engine)
+        antennas = preload(
+            [self._find(each, embedded, path) for each in dict.fromkeys(header.preload)], header.date, engine
+        )
         if header.first_step:
             try:
                 return self._restore(header, head, shared_objects(settings, antennas))
@@ -113,7 +112,7 @@ class Player:
 
     def _restore(self, header: Header, head: _Head, shared: list[object]) -> Pipeline:
         if not self._use_checkpoints:
-            raise checkpoint.CheckpointError("as asked")
+            raise checkpoint.CheckpointError("it is a pickle, so it needs --trust-state")
         if header.build != checkpoint.build():
             raise checkpoint.CheckpointError(f"it is from another build of rtengine ({header.release})")
         if not head[Kind.CHECKPOINT]:
@@ -125,7 +124,7 @@ class Player:
         name = Path(needed.name).name
         path = Path(tempfile.mkdtemp(dir=self._scratch)) / name
         if needed.sha256 in embedded:
-            path.write_bytes(embedded[needed.sha256])
+            path.write_bytes(_inflate(embedded[needed.sha256]))
             return path
         for candidate in (recording.parent / name, *self._given_files):
             if candidate.is_file() and sha256_of(candidate) == needed.sha256:
@@ -139,6 +138,26 @@ class Player:
         )
 
 
+def raw_bytes(paths: Sequence[Path], origin: Origin, warn: Callable[[str], None]) -> Iterator[bytes]:
+    """One stream as the daemon received it."""
+    for path in paths:
+        with _reading(path, warn) as chunks:
+            steps = (read_step(payload)[0] for kind, payload in chunks if kind == Kind.STEP)
+            yield from (each.data for arrivals in steps for each in arrivals if each.origin is origin)
+
+
+@contextmanager
+def _reading(path: Path, warn: Callable[[str], None]) -> Iterator[_Chunks]:
+    with path.open("rb") as file:
+        reader = ChunkReader(path, file)
+        try:
+            yield iter(reader)
+        except (ValueError, RecursionError, zlib.error, msgspec.DecodeError) as error:
+            raise InputError(f"{path} cannot be replayed: {error}") from None
+    if reader.cut_at_byte is not None:
+        warn(f"{path} is cut or damaged at byte {reader.cut_at_byte}; it was read up to there")
+
+
 def _split(chunks: _Chunks) -> tuple[_Head, _Chunks | None]:
     """What comes before the first step, by kind; and the rest, if there is any."""
     head: _Head = defaultdict(list)
@@ -147,6 +166,16 @@ def _split(chunks: _Chunks) -> tuple[_Head, _Chunks | None]:
             return head, chain([(kind, payload)], chunks)
         head[kind].append(payload)
     return head, None
+
+
+def _by_hash(packed: list[bytes]) -> dict[str, bytes]:
+    """They stay packed, and only one at a time is not."""
+    found, size = {}, 0
+    for each in packed:
+        found[hashlib.sha256(data := _inflate(each)).hexdigest()] = each
+        if (size := size + len(data)) > unpacked_limit_bytes(sum(map(len, packed))):
+            raise ValueError(f"its files inflate to over {MOST_RATIO} times their size")
+    return found
 
 
 def _inflate(data: bytes) -> bytes:

@@ -15,6 +15,7 @@ from typing import Any
 import msgspec
 
 from receivers.model.antenna import AntennaCalibration
+from rtengine.daemon.host.memory import release_freed_memory
 from rtengine.daemon.recording import checkpoint
 from rtengine.daemon.recording.format import SIGNATURE, Header, Kind, NeededFile, chunk, digest, step_chunk
 from rtengine.daemon.recording.writer import BACKLOG_LIMIT_BYTES, WRITE_INTERVAL_S, FolderWriter
@@ -45,14 +46,20 @@ class Recorder:
     """Call it only while the solver's thread rests."""
 
     def __init__(
-        self, settings: DaemonSettings, engine: EngineSettings, antennas: Sequence[AntennaCalibration]
+        self,
+        settings: DaemonSettings,
+        engine: EngineSettings,
+        antennas: Sequence[AntennaCalibration],
+        keeps_state: bool = True,
     ) -> None:
+        """A base's solver is tied to its links, so its state cannot be kept."""
         assert settings.recording is not None
         self._writer = FolderWriter(settings.recording)
         self._file_limit_bytes = settings.recording.file_bytes
         self._embedding_room_bytes = settings.recording.total_bytes // 8
         self._settings, self._engine = settings, engine
         self._shared = shared_objects(engine, antennas)
+        self._keeps_state = keeps_state
         self._embedded = b""
         self._steps = self._file_bytes = 0
         self._begun_s = 0.0
@@ -127,13 +134,18 @@ class Recorder:
 
         def head() -> bytes:
             start = SIGNATURE + chunk(Kind.HEADER, msgspec.json.encode(header)) + self._embedded
-            return start + b"".join(chunk(kind, zlib.compress(data, 3)) for kind, data in state)
+            packed = [chunk(kind, zlib.compress(data, 3)) for kind, data in state]
+            state.clear()
+            release_freed_memory()  # the state took megabytes
+            return start + b"".join(packed)
 
         self._writer.begin_file(head)
         self._file_bytes, self._begun_s = 0, time.monotonic()
 
     def _state(self) -> list[tuple[Kind, bytes]]:
         state = [(Kind.NAVIGATION, self._pipeline.navigation.encode())]
+        if not self._keeps_state:
+            return state
         try:
             state.append((Kind.CHECKPOINT, checkpoint.save(self._pipeline, self._shared)))
         except checkpoint.CheckpointError as error:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator
+from dataclasses import replace
 
 from aiohttp import web
 
@@ -32,7 +33,7 @@ async def serve(daemon: Observed, settings: WebSettings) -> AsyncIterator[str]:
     await runner.setup()
     async with contextlib.AsyncExitStack() as stack:
         stack.push_async_callback(runner.cleanup)
-        address, server = await _listen(door, runner, settings.listen)
+        address, server = await _listen(door, runner, settings)
         stack.callback(server.close)
         stack.callback(asyncio.create_task(feeds.run()).cancel)
         url = f"http://{address.authority}/"
@@ -41,16 +42,16 @@ async def serve(daemon: Observed, settings: WebSettings) -> AsyncIterator[str]:
 
 
 async def _listen(
-    door: Door, runner: web.AppRunner, chosen: TcpAddress | None
+    door: Door, runner: web.AppRunner, settings: WebSettings
 ) -> tuple[TcpAddress, asyncio.Server]:
-    address = chosen or DEFAULT_WEB_ADDRESS
+    address = settings.listen or settings.usual or DEFAULT_WEB_ADDRESS
     try:
         server = await asyncio.get_running_loop().create_server(
             lambda: door.admit(runner), address.host, address.port
         )
     except OSError as error:
-        if chosen:
+        if settings.listen:
             raise DaemonError(f"web: cannot listen on {address.authority}: {cause(error)}") from error
         log.info("web: %s is taken, so a free port is used", address.authority)
-        return await _listen(door, runner, TcpAddress(address.host, 0))
+        return await _listen(door, runner, replace(settings, listen=TcpAddress(address.host, 0)))
     return TcpAddress(address.host, server.sockets[0].getsockname()[1]), server

@@ -11,6 +11,8 @@ from rtengine.daemon.outputs.sinks.sink import RETRY_S, Sink, Trouble
 
 # Within one Ethernet or Wi-Fi frame: small devices do not put fragments together.
 DATAGRAM_LIMIT_BYTES = 1400
+# AgOpenGPS drops a longer datagram unread.
+NMEA_DATAGRAM_LIMIT_BYTES = 300
 _LOOK_UP_INTERVAL_S = 60.0
 
 
@@ -76,7 +78,8 @@ class UdpSender(Sink):
 
 def datagrams(data: bytes) -> Iterator[bytes]:
     """Whole lines only, so that a lost datagram spoils no other."""
+    limit = NMEA_DATAGRAM_LIMIT_BYTES if data.startswith(b"$") else DATAGRAM_LIMIT_BYTES
     while data:
-        end = data.rfind(b"\n", 0, DATAGRAM_LIMIT_BYTES) + 1 or data.find(b"\n") + 1 or len(data)
+        end = data.rfind(b"\n", 0, limit) + 1 or data.find(b"\n") + 1 or len(data)
         yield data[:end]
         data = data[end:]

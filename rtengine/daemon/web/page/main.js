@@ -7,6 +7,7 @@ import { showHistory } from "./history.js";
 import { showSignals } from "./signals.js";
 import { showSky } from "./sky.js";
 import { State } from "./state.js";
+import { showStation } from "./station.js";
 import { showStreams } from "./streams.js";
 import { offerThemes } from "./themes.js";
 import { Track } from "./track.js";
@@ -30,6 +31,7 @@ function draw() {
   track.draw();
   if (!everythingIsDue || !state.status) return;
   everythingIsDue = false;
+  showStation(state.status.station);
   showSky(state.sky);
   showSignals(state.signals);
   showHistory(state.history);

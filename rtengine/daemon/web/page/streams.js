@@ -5,9 +5,9 @@ import { capitalised, duration, known, rate } from "./format.js";
 
 const MOST_ROWS = 40;
 
-export function showStreams({ receiver, corrections }) {
+export function showStreams({ receiver, corrections, station }) {
   setChildren(byId("receiver"), stream("Receiver", receiver));
-  setChildren(byId("corrections"), stream("Corrections", corrections));
+  setChildren(byId("corrections"), station ? [] : stream("Corrections", corrections));
 }
 
 function stream(title, stream) {

@@ -5,6 +5,7 @@ import { roundLength, roundStep } from "./format.js";
 import { watchGestures } from "./gestures.js";
 import { legend } from "./statuses.js";
 import { paintTrack } from "./track-painter.js";
+import { withoutStrays } from "./strays.js";
 import { Viewport } from "./viewport.js";
 
 const VIEWS = ["fit", "follow", "close-up"];
@@ -44,7 +45,7 @@ export class Track {
   }
 
   #aim(track, ellipseM) {
-    if (this.#view === "fit") this.#viewport.fit(track, ellipseM, MARGIN_PX);
+    if (this.#view === "fit") this.#viewport.fit(withoutStrays(track, this.#viewport), ellipseM, MARGIN_PX);
     if (this.#view === "follow") this.#viewport.centreOn(track.at(-1));
     if (this.#view === "close-up") this.#viewport.fit(track.slice(-1), 1.5 * ellipseM, MARGIN_PX);
   }

@@ -28,13 +28,20 @@ function showLiveness({ stale, offline, ageS, solution }) {
   setText(byId("stale"), `Stale: ${cause}.${ageS === null ? "" : ` The last solution is ${duration(ageS)} old.`}`);
 }
 
-function showStatus({ stale, ageS, solution }) {
+function showStatus({ stale, ageS, solution, status: { station, diagnosis } }) {
   const status = stale || !solution ? "none" : solution.status;
   let { name, meaning } = STATUSES[status];
   if (stale && ageS !== null) [name, meaning] = ["Stale", "do not steer by this page"];
   else if (status !== "none" && !solution.valid) meaning = "NOT VALID: beyond the alert limit";
-  const title = html("span", { style: { color: `var(--${status})` } }, name);
-  setChildren(byId("status"), [mark(status), html("div", {}, title, html("small", {}, meaning))]);
+  let shown = status;
+  if (station && !stale) [shown, name, meaning] = ["fixed", "Base station", "sending corrections"];
+  // Green means that nothing needs attention.
+  const warns = shown === "fixed" && diagnosis.first_bad !== null;
+  if (warns && station) meaning = "needs attention";
+  else if (warns && solution.valid) meaning = "but it needs attention";
+  byId("status").classList.toggle("warns", warns);
+  const title = html("span", { style: { color: `var(--${shown})` } }, name);
+  setChildren(byId("status"), [mark(shown), html("div", {}, title, html("small", {}, meaning))]);
   document.title = `${name} · rtengine`;
 }
 

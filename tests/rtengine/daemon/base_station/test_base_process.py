@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import math
+import re
 import signal
 import subprocess
 import sys
@@ -14,8 +16,9 @@ import pytest
 from receivers.files import open_recording
 from receivers.framing import Framer
 from receivers.model.epoch import Epoch
+from tests.support.inputs import beside
 from tests.support.makes import frames_in, only
-from tests.support.replay import DaemonProcess, SerialReceiver, until
+from tests.support.replay import DaemonProcess, SerialReceiver, own_port, until
 from tests.support.rtcm import number_of
 
 BASE_M = [-2267335.6694, 5008649.1555, 3222374.9736]
@@ -168,3 +171,34 @@ def test_the_push_gets_the_same_stream_and_the_log_no_secret(played):
     assert served.endswith(pushed)
     assert "secret" not in log
     assert "disagrees" not in log
+
+
+async def test_a_base_is_checked_tells_its_status_and_records(data, tmp_path):
+    async def said(*words):
+        command = sys.executable, "-m", "rtengine", *map(str, words)
+        process = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE)
+        return (await process.communicate())[0].decode()
+
+    async def talk():
+        for piece in itertools.cycle(by_epoch(data / "pairs/wuhan-novatel/base.gps")):
+            await receiver.send(piece, 60)
+            await asyncio.sleep(0.2)
+
+    receiver, config = SerialReceiver(tmp_path / "gnss"), tmp_path / "base.toml"
+    config.write_text(
+        f'[receiver]\nport = "./gnss"\nconfigure = false\nbaud = 921600\n[station]\nposition_m = {BASE_M}\n'
+        f'[caster]\nlisten = "127.0.0.1:0"\nuser = "me"\npassword = "secret"\n'
+        f'[[push]]\nurl = "ntrip://127.0.0.1:{own_port()}/UP"\npassword = "secret"\n'
+        f'[web]\nlisten = "127.0.0.1:{own_port()}"\n[recording]\nfolder = "raw"\n'
+    )
+    async with beside(talk()):
+        checked = await said("check", config, "--wait", 20)
+        async with BaseProcess(config) as base:
+            await base.said("connection refused")
+            status = await said("status", "--config", config)
+            assert await base.terminate() == 0
+    receiver.unplug()
+    assert re.search(r"(?s)ok +station.*ok +caster.*problem +push.*connection refused", checked)
+    assert "connection refused" in status
+    await said("replay", tmp_path / "raw", "--raw", "receiver", "--out", tmp_path / "base.gps")
+    assert only(Epoch, open_recording(tmp_path / "base.gps").records())

@@ -56,7 +56,7 @@ def test_a_survey_is_kept_across_restarts(settings, caplog):
     first, frames = run(settings, 90)
     assert (len(first), len(set(first))) == (5, 1)
     assert math.dist(first[0], TRUTH_M) < 3
-    assert {number_of(frame) for frame in frames} == {1006, 1019, 1033, 1046, 1077, 1097, 1230}
+    assert {number_of(frame) for frame in frames} == {1006, 1008, 1019, 1033, 1046, 1077, 1097, 1230}
     assert run(settings, 30, seed=2)[0] == [first[0]] * 6
     assert "WARNING" not in caplog.text
     anew = run(settings, 70, seed=2, resurvey=True)[0]
@@ -97,7 +97,7 @@ def test_a_given_position_is_sent_and_checked(settings, caplog, error_enu_m, wor
     marker_m = tuple(GDANSK_ROOFTOP.offset_m((east_m, north_m, up_m - 2)))
     stated, frames = run(replace(settings, position_m=marker_m, antenna_height_m=2.0), 90)
     assert all(math.dist(each, GDANSK_ROOFTOP.offset_m(error_enu_m)) < 0.002 for each in stated)
-    assert pytest.approx(2.0) == RTCMReader.parse(frames[0]).DF028
+    assert RTCMReader.parse(frames[0]).DF028 == 0  # RTKLIB would add it once more
     assert caplog.text.count("disagrees") == bool(words)
     assert (words or "as given") in caplog.text
 
@@ -140,7 +140,7 @@ def test_slips_of_epochs_that_are_not_sent_reach_the_rover(settings):
         flags[0] = step == 12
         sent += messages.encode(replace(epoch, flags=flags), None)
     epochs = only(Epoch, StreamDecoder(DecodeContext(NOON)).feed(sent))
-    assert [epoch.time_ns for epoch in epochs] == [NOON + step * SECOND_NS - 2_000_000 for step in range(5)]
+    assert [epoch.time_ns for epoch in epochs] == [NOON + step * SECOND_NS for step in range(5)]
     assert [np.flatnonzero(epoch.flags & SLIP).tolist() for epoch in epochs[1:]] == [[], [], [0], []]
 
 

@@ -59,7 +59,7 @@ async def test_version_2_is_sound_http():
 
 
 async def test_it_finds_version_1_and_comes_back_after_a_cut(monkeypatch, caplog):
-    monkeypatch.setattr(broadcast, "RETRY_S", (0.01, 0.01))
+    monkeypatch.setattr(broadcast.Pacing, "QUICK_S", (0.01, 0.01))
     heard = []
 
     async def caster(reader, writer):

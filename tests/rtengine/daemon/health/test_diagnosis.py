@@ -10,6 +10,7 @@ from rtengine.daemon.health import advice
 from rtengine.daemon.health.chain import describe_chain
 from rtengine.daemon.health.diagnosis import Evidence
 from rtengine.daemon.health.findings import of_corrections, of_receiver
+from rtengine.daemon.health.station import CasterStatus, PlaceStatus, PushStatus, StationStatus
 from rtengine.daemon.inputs.stream_status import Phase, StreamStatus
 from rtengine.settings import EngineSettings, Mode
 from rtengine.solution import EXPLANATIONS, Attitude, Reason, Status
@@ -232,3 +233,37 @@ def test_an_obstructed_view_is_named_and_changes_no_link_s_state(newest, cause):
 def test_the_view_is_not_blamed_for_a_good_fix_or_before_another_cause(newest, corrections):
     facts = {"newest": newest, "corrections": corrections}
     assert diagnosis(**facts, obstruction=CLIFF) == diagnosis(**facts)
+
+
+def test_the_headline_is_not_green_on_stale_corrections_unless_the_base_is_slow():
+    coasting = solution(correction_age_s=25.0)
+    states, sentence = diagnosis(coasting)
+    assert states == "good good good bad good" and "25 s old" in sentence
+    assert "All is well" in diagnosis(coasting, corrections=stream(CASTER, interval_s=30.0))[1]
+
+
+def test_the_headline_is_not_green_while_a_link_is_refused():
+    refused = stream(CASTER, "down", "login_refused")
+    assert "bad" in diagnosis(at(Status.SPP, Reason.MODE_CEILING), mode=Mode.SPP, corrections=refused)[0]
+    assert "A fall-back serves" in diagnosis(refusals=("the login was refused",))[1]
+
+
+SERVING = StationStatus(position=PlaceStatus(source="given"), caster=CasterStatus(address="a", rovers=("b",)))
+
+
+@pytest.mark.parametrize(
+    ("changes", "chain", "words"),
+    [
+        ({}, "good good good good", "serves 1 rover."),
+        (
+            {"position": PlaceStatus(source="surveying", surveyed_s=9, survey_s=300)},
+            "good good bad good",
+            "9 of 300",
+        ),
+        ({"position": PlaceStatus(source="kept", doubt="it has moved")}, "good good bad good", "has moved"),
+        ({"pushes": (PushStatus(address=CASTER, failure="login_refused"),)}, "good good good bad", CASTER),
+    ],
+)
+def test_a_base_has_its_own_chain(changes, chain, words):
+    states, sentence = diagnosis(UNCORRECTED, corrections=None, station=replace(SERVING, **changes))
+    assert states == chain and words in sentence

@@ -15,7 +15,6 @@ from ntrip.sourcetable import Stream
 from rtengine.daemon.input_settings import CorrectionSettings
 from rtengine.daemon.inputs import caster_source
 from rtengine.daemon.inputs.caster_source import CasterSource
-from rtengine.daemon.inputs.sources import SilenceError
 from tests.support.fake_solver import FakeSolver, base_bytes
 from tests.support.inputs import Device, beside, daemon_with, every_tick
 from tests.support.replay import own_port, until
@@ -178,7 +177,7 @@ def test_time_spent_on_a_time_out_counts_as_waiting(monkeypatch):
     monkeypatch.setattr(caster_source.time, "monotonic", lambda: next(clock))
     for _ in range(8):
         caster.note_attempt()
-        assert 1 <= caster.retry_delay_s(SilenceError(), None) <= 1.25
+        assert 1 <= caster.retry_delay_s(NtripError(Failure.UNREACHABLE, ""), None) <= 1.25
 
 
 @pytest.mark.parametrize("failure", [Failure.LOGIN_REFUSED, Failure.UNKNOWN_MOUNT])

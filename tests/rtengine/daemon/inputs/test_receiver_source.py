@@ -9,6 +9,7 @@ from receivers.links import discovery, serial_port
 from receivers.links.serial_port import UsbDevice
 from receivers.ubx import setup
 from rtengine.daemon.inputs import receiver_source
+from tests.support.f9p import FactoryF9p, seconds_of
 from tests.support.fake_solver import FakeSolver, base_bytes
 from tests.support.inputs import NMEA, Device, daemon_with
 from tests.support.replay import until
@@ -77,6 +78,21 @@ async def test_an_m8_is_found_at_its_speed_and_set_up_again_after_replugging_or_
         assert receiver(daemon)["connections"] == 2
 
 
+@pytest.mark.parametrize(
+    ("port", "more", "baud"),
+    [("USB", "", 38_400), ("UART1", "", 115_200), ("UART1", "rate_hz = 5", 230_400)],
+)
+async def test_a_factory_fresh_f9p_loses_nothing_once_set_up(start, tmp_path, data, port, more, baud):
+    seconds = seconds_of(data / "formats/ubx/hongkong-20240925.ubx")
+    async with FactoryF9p(tmp_path / "gnss", seconds, port) as f9p, start(more) as daemon:
+        await more_epochs(daemon)
+        dropped = f9p.dropped_messages
+        await until(lambda: f9p.sent_epochs > 25)
+        assert (f9p.dropped_messages, receiver(daemon)["model"]) == (dropped, "ZED-F9P")
+    assert (f9p.settings["CFG_UART1_BAUDRATE"], f9p.layers) == (baud, {(1, 0, 0)})
+    assert f9p.settings.get("CFG_RATE_MEAS") == (200 if more else None)
+
+
 async def test_a_given_speed_is_kept(start, tmp_path):
     async with (
         Device(tmp_path / "gnss", baud=9600, raw=True),
@@ -110,7 +126,7 @@ async def test_a_receiver_with_only_nmea_is_told_what_to_enable_once(start, tmp_
         heard = len(device.heard)
         await until(lambda: len(device.heard) > heard)
         assert daemon.status()["epochs"]["solved"] == 0
-    assert caplog.text.count("only NMEA") == 1
+    assert sum("only NMEA" in each.message for each in caplog.records if each.levelname == "WARNING") == 1
 
 
 async def test_commands_reach_a_mute_receiver_at_its_speed(start, tmp_path, caplog):

@@ -215,6 +215,11 @@ def test_datagrams_hold_whole_lines(lengths):
     assert all(piece.endswith(b"\n") and (len(piece) <= 1400 or piece.count(b"\n") == 1) for piece in pieces)
 
 
+def test_nmea_datagrams_fit_agopengps_s_buffer():
+    pieces = list(udp.datagrams((b"$GNGSV" + b"," * 68 + b"\r\n") * 20))
+    assert [len(piece) for piece in pieces] == [228] * 6 + [152]
+
+
 async def test_a_tcp_peer_is_found_again_and_gets_nothing_old(monkeypatch):
     monkeypatch.setattr(tcp, "RETRY_S", 0.01)
     port = own_port()

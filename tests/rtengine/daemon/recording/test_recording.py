@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 from ntrip.caster import Caster
 from receivers.model.records import InputError
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.config import load_config
 from rtengine.daemon.process import make_daemon
 from rtengine.daemon.recording import checkpoint, recorder, writer
@@ -33,6 +33,7 @@ from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream
 from tests.support.fake_solver import rover_bytes
 from tests.support.inputs import running
+from tests.support.makes import frames_in
 from tests.support.replay import LOGIN, SerialReceiver, own_port, until
 
 OUTPUTS = (
@@ -41,8 +42,8 @@ OUTPUTS = (
 )
 
 
-def replay(*arguments, status=0):
-    result = CliRunner().invoke(app, ["replay", *map(str, arguments)], catch_exceptions=False)
+def replay(*arguments, status=0, trust=("--trust-state",)):
+    result = CliRunner().invoke(app, ["replay", *map(str, arguments), *trust], catch_exceptions=False)
     assert result.exit_code == status, result.stderr
     return result
 
@@ -133,6 +134,18 @@ def test_each_file_alone_replays_byte_for_byte(run, files):
     results = [replay(file, "--check") for file in files[:-1]]
     assert [result.stderr for result in results if "warning" in result.stderr] == []
     assert (run / "live.jsonl").read_bytes().startswith(b"".join(result.stdout_bytes for result in results))
+
+
+def test_nothing_is_unpickled_unless_the_user_asks(files, monkeypatch):
+    monkeypatch.setattr(checkpoint, "restore", lambda *_: pytest.fail("the state was opened"))
+    result = replay(files[1], trust=())
+    assert json.loads(result.stdout.splitlines()[0])["ecef_m"] and "--trust-state" in result.stderr
+
+
+def test_the_raw_streams_come_out_as_they_went_in(run, files, tmp_path):
+    replay(*files, "--raw", "corrections", "--out", tmp_path / "base.rtcm3", trust=())
+    frames = frames_in(tmp_path / "base.rtcm3")
+    assert len(frames) > 20 and {frame[0] for frame in frames} == {0xD3}
 
 
 def test_another_build_starts_afresh_with_the_ephemerides_and_says_so(files, monkeypatch):

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from typer.testing import CliRunner
 
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.simulator.scenario import Scenario
 from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from yarl import URL
 
 from ntrip.caster import Caster
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.daemon.web import channel, door, feeds
 from rtengine.solution import Event, EventKind
 from tests.support.fake_solver import base_bytes, rover_bytes

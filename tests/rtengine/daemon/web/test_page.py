@@ -6,6 +6,7 @@ import itertools
 import re
 import sys
 from asyncio.subprocess import PIPE
+from dataclasses import replace
 
 import pytest
 import pytest_asyncio
@@ -15,6 +16,7 @@ from yarl import URL
 
 from ntrip.caster import Caster
 from receivers.model.station import StationEquipment
+from rtengine.daemon.health.station import CasterStatus, PlaceStatus, PushStatus, StationStatus
 from rtengine.daemon.solver.pipeline import Origin
 from rtengine.daemon.web.channel import Channel
 from rtengine.settings import EngineSettings, Mode
@@ -22,6 +24,7 @@ from rtengine.solution import Attitude, Event, EventKind, Reason, Status
 from tests.support.fake_solver import rover_bytes
 from tests.support.inputs import beside
 from tests.support.replay import START_TIMEOUT_S, own_port, until
+from tests.support.reports import run
 from tests.support.served import publish, served
 from tests.support.skies import sector, spread_sky
 from tests.support.solutions import solution
@@ -257,3 +260,46 @@ async def test_figures_scale_gestures_and_themes(tab, tmp_path):
         await expect(page.locator("body")).to_have_css("color-scheme", "dark")
         assert await page.evaluate(COLOUR_OF_A_FIX_ON_A_CANVAS) == "#4ade80"
         assert tab.complaints == []
+
+
+async def test_a_base_shows_its_survey_rovers_and_pushes(tab, tmp_path):
+    surveying = PlaceStatus(source="surveying", surveyed_s=60, survey_s=300)
+    placed = PlaceStatus(source="kept", latitude_deg=54.4, longitude_deg=18.6, ellipsoidal_height_m=62.0)
+    refused = PushStatus(address="ntrip://caster.example/UP", failure="login_refused", detail=MARKUP)
+    station = StationStatus(position=surveying, caster=CasterStatus(address="a", rovers=("127.0.0.1",)))
+    async with served(tmp_path) as (daemon, receiver), solving(daemon, status=Status.SPP):
+        daemon._station = lambda: station
+        await receiver.send(rover_bytes(1))
+        await tab.page.goto(daemon.web_url)
+        await tab.shows("#station", re.compile("Survey4 min.*1 connected.*127.0.0.1"))
+        station = replace(station, position=placed, pushes=(refused,))
+        await tab.shows("#station", re.compile(r"54\.40000000° N.*Pushdown.*<img"))
+        await tab.shows("#status", "Base stationneeds attention")
+        assert await tab.fits_its_width() and tab.complaints == []
+
+
+async def test_one_stray_does_not_set_the_track_s_scale(tab, tmp_path):
+    async with served(tmp_path) as (daemon, _), solving(daemon, latitude_deg=54.0, longitude_deg=18.0):
+        for second, north_m in enumerate([5000, *range(30)]):
+            daemon.monitor.history.close_second(second - 40, solution(54 + north_m / 111_300, 18.0))
+        await tab.page.goto(daemon.web_url)
+        await expect(tab.page.locator("#scale")).to_have_text(re.compile(r"^(5|10) m$"))
+
+
+@pytest.mark.parametrize("width", [360, 900, 1280])
+async def test_the_names_on_a_plan_s_skies_do_not_collide(tab, tmp_path, data, width):
+    orbits = data / "formats/rinex-and-products/BRD400DLR_S_20260680000_01D_MN.rnx.gz"
+    where = "--position", 54.4, 18.6, "--start", "2026-03-09T06:00", "--hours", 6
+    assert run("plan", orbits, *where, "--out", tmp_path / "plan.html")[0] == 0
+    await tab.page.set_viewport_size({"width": width, "height": 800})
+    await tab.page.set_content((tmp_path / "plan.html").read_text())
+    boxes = await tab.page.locator(".sky > :is(b, span)").evaluate_all(
+        "all => all.map(each => each.getBoundingClientRect().toJSON())"
+    )
+    colliding = [
+        (a, b)
+        for a, b in itertools.combinations(boxes, 2)
+        if max(a["left"], b["left"]) < min(a["right"], b["right"])
+        and max(a["top"], b["top"]) < min(a["bottom"], b["bottom"])
+    ]
+    assert len(boxes) > 80 and len(colliding) == 0
