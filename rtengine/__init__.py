@@ -1,12 +1,7 @@
 """Real-time GNSS positioning. docs/python-api.md names the public API."""
 
-import os
 from importlib import import_module
 from typing import TYPE_CHECKING
-
-# The matrices are small: BLAS threads cost more than they give, and would compete with the I/O.
-for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
 
 __all__ = ["EngineSettings", "InputError", "Mode", "solve_files"]
 

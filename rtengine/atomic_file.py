@@ -2,22 +2,34 @@
 
 import contextlib
 import os
-from collections.abc import Iterable
+import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
+
+_BUFFER_BYTES = 1 << 16
 
 
-def write_whole(path: Path, pieces: Iterable[bytes]) -> None:
-    """A link at `path` is replaced, not followed. Raises `OSError`."""
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """It takes its place when the block ends well. A link is replaced, not followed. Raises `OSError`."""
     draft = _draft_beside(path)
     try:
-        with draft.open("wb") as file:
-            file.writelines(pieces)
+        with draft.open("wb", _BUFFER_BYTES) as file:
+            with contextlib.suppress(OSError):  # a private file stays private
+                shutil.copymode(path, draft)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def write_whole(path: Path, pieces: Iterable[bytes]) -> None:
+    with replacing(path) as file:
+        file.writelines(pieces)
 
 
 def check_writable(path: Path) -> None:

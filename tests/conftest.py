@@ -12,8 +12,7 @@ from collections import Counter
 import pytest
 from hypothesis import settings
 
-import rtengine  # noqa: F401  (limits BLAS to one thread before NumPy loads)
-from benchmarks.recordings import ABSENT, DATA
+from benchmarks.recordings import ABSENT, DATA  # its package limits BLAS to one thread before NumPy loads
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -3,11 +3,11 @@
 import pickle
 import tempfile
 from collections import Counter, defaultdict, deque
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from datetime import UTC, date, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 import numpy as np
 
@@ -15,16 +15,15 @@ from receivers import survey
 from receivers.files import Recording, open_recording
 from receivers.formats import Format
 from receivers.model.arrays import FloatArray
-from receivers.model.epoch import Epoch
+from receivers.model.epoch import Epoch, Mark
 from receivers.model.navigation import Ephemeris, KeplerEphemeris, Klobuchar, LeapSeconds
 from receivers.model.records import DecodeContext, InputError, Record
 from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT, SATELLITES_A_SYSTEM, System
-from receivers.model.time import from_calendar
 from receivers.rinex.header_writer import Origin, navigation_header, observation_header
 from receivers.rinex.navigation_writer import ephemeris_text
-from receivers.rinex.observation_writer import EpochWriter, site_event
-from rtengine.atomic_file import write_whole
+from receivers.rinex.observation_writer import EpochWriter, mark_event, site_event
 from rtengine.batch.conversion_site import SiteHistory, SiteOptions
+from rtengine.batch.dating import doubts_about_given_day, given_time_ns
 from rtengine.batch.feeding import StationRecord
 from rtengine.batch.wording import Span, doubts_about_date, troubles, why_no_epochs
 
@@ -33,40 +32,22 @@ _COMPRESSION_SUFFIXES = (".gz", ".z", ".zip", ".bz2", ".xz")
 _REMEMBERED_ISSUES = 16  # of each satellite: a caster may send an old and a new one by turns
 
 
-class Outputs(NamedTuple):
-    observations: Path
-    navigation: Path
-
-
-def output_paths(log: Path, name: Path | None, force: bool) -> Outputs:
-    if name is None or name.is_dir():
-        name = (name or Path()) / _bare_name(log)
-    elif name.suffix in (".obs", ".nav"):
-        name = name.with_suffix("")
-    if not name.parent.is_dir():
-        raise InputError(f"{name.parent}: there is no such folder")
-    outputs = Outputs(Path(f"{name}.obs"), Path(f"{name}.nav"))
-    for path in filter(Path.exists, outputs):
-        if path.samefile(log):
-            raise InputError(f"{path} is the log itself: give another name with --out")
-        if not path.is_file():
-            raise InputError(f"{path} is not a plain file: give another name with --out")
-        if not force:
-            raise InputError(f"{path} exists: give another name with --out, or replace it with --force")
-    return outputs
-
-
 def convert_log(
-    log: Path, outputs: Outputs, options: SiteOptions, day: date | None = None, hour: int | None = None
+    log: Path,
+    paths: tuple[Path, ...],
+    write: Callable[[Path, Iterable[str]], None],
+    options: SiteOptions,
+    day: date | None = None,
+    hour: int | None = None,
 ) -> tuple[list[str], list[str]]:
-    """Return a line for each file written, and the warnings."""
+    """`paths` are the .obs and the .nav. Returns a line for each file written, and the warnings."""
     context = DecodeContext()
     recording = _open(log, context, day, hour)
     origin = Origin(f"rtengine {version('rtengine')}", datetime.now(UTC))
     # Beside the outputs, since the system's folder for temporary files may be in memory.
-    folder = outputs.observations.parent
+    folder = paths[0].parent
     with tempfile.TemporaryFile(dir=folder) as epochs, tempfile.TemporaryFile("w+", dir=folder) as orbits:
-        observations = _Observations(epochs, SiteHistory(options, _bare_name(log)))
+        observations = _Observations(epochs, SiteHistory(options, bare_name(log)))
         navigation = _Navigation(orbits)
         left_out = _sort(recording.records(), observations, navigation)
         if not observations.span.count and not navigation.span.count:
@@ -75,11 +56,11 @@ def convert_log(
         written, warnings = [], [f"{log}: {trouble}" for trouble in troubles(recording.tally)]
         observation_text = observations.text(origin, context.glonass_channel)
         for path, span, kind, text in (
-            (outputs.observations, observations.span, "epochs", observation_text),
-            (outputs.navigation, navigation.span, "ephemerides", navigation.text(origin)),
+            (paths[0], observations.span, "epochs", observation_text),
+            (paths[1], navigation.span, "ephemerides", navigation.text(origin)),
         ):
             if span.count:
-                write_whole(path, (piece.encode("ascii") for piece in text))
+                write(path, text)
                 written.append(f"{path}: {span.count} {kind}, {span} GPS time")
             else:
                 warnings.append(f"{log} holds no {kind}, so {path} was not written")
@@ -90,10 +71,11 @@ def convert_log(
     warnings += [
         f"RINEX 3 has no place for the log's {count} {name} records" for name, count in left_out.items()
     ]
+    warnings += doubts_about_given_day(day, observations.span.first_ns)
     return written, warnings + ([] if day else doubts_about_date(context.reference_time_ns or 0))
 
 
-def _bare_name(log: Path) -> str:
+def bare_name(log: Path) -> str:
     return Path(log.stem).stem if log.suffix.lower() in _COMPRESSION_SUFFIXES else log.stem
 
 
@@ -102,8 +84,7 @@ def _open(log: Path, context: DecodeContext, day: date | None, hour: int | None)
     if recording.format not in _CONVERTIBLE:
         raise InputError(f"{log}: this {recording.format} file holds no observations or ephemerides")
     if day:
-        middle = (12, 0) if hour is None else (hour, 30)
-        context.reference_time_ns = from_calendar(day.year, day.month, day.day, *middle)
+        context.reference_time_ns = given_time_ns(day, [log], hour)
     if recording.format is Format.STREAM and log.is_file():  # a pipe cannot be read twice
         context.reference_time_ns = context.reference_time_ns or survey.find_time_ns(log)
         if context.reference_time_ns is not None:
@@ -120,11 +101,15 @@ class _Observations:
         self._spool = spool
         self._history = history
         self._seen = np.zeros(SATELLITE_COUNT * CODES_A_SATELLITE, np.bool_)
-        self._previous_ns = 0
+        self._previous_ns = self._mark_count = 0
         self._site_changed = False
 
     def add_station(self, record: StationRecord) -> None:
         self._site_changed |= self._history.note(record)
+
+    def add_mark(self, mark: Mark) -> None:
+        pickle.dump((None, mark), self._spool)
+        self._mark_count += 1
 
     def add(self, epoch: Epoch) -> None:
         epoch = epoch.take(np.isfinite(epoch.pseudorange_m) | np.isfinite(epoch.phase_cycles))
@@ -144,12 +129,12 @@ class _Observations:
         site, writer = self._history.site(), EpochWriter(codes)
         yield from observation_header(origin, site, codes, channels, (self.span.first_ns, self.span.last_ns))
         self._spool.seek(0)
-        for _ in range(self.span.count):
-            changes, epoch = pickle.load(self._spool)
+        for _ in range(self.span.count + self._mark_count):
+            changes, record = pickle.load(self._spool)
             if changes and (changed := self._history.site(changes)) != site:
                 yield site_event(changed, has_moved=changed.position != site.position)
                 site = changed
-            yield writer.text(epoch)
+            yield mark_event(record) if isinstance(record, Mark) else writer.text(record)
 
 
 class _Navigation:
@@ -192,6 +177,8 @@ def _sort(records: Iterable[Record], observations: _Observations, navigation: _N
     for record in records:
         if isinstance(record, Epoch):
             observations.add(record)
+        elif isinstance(record, Mark):
+            observations.add_mark(record)
         elif isinstance(record, StationRecord):
             observations.add_station(record)
         elif isinstance(record, Ephemeris | Klobuchar | LeapSeconds):

@@ -55,15 +55,17 @@ def read_ahead(records: Iterable[Record]) -> Iterator[Record]:
 def solve_records(engine: Solver, rover: Iterable[Record], base: Iterable[Record] = ()) -> Iterator[Solution]:
     """One solution a rover epoch, from base observations that are no later than it."""
     steps = _base_steps(base, engine)
-    due = next(steps, None)
+    due, tag_error_ns = next(steps, None), 0
     for record, is_in_order in _checked_for_order(rover):
-        while (
-            due and is_in_order and isinstance(record, Epoch) and due[0] <= record.time_ns + SAME_INSTANT_NS
-        ):
+        latest_ns = record.time_ns - tag_error_ns + SAME_INSTANT_NS if isinstance(record, Epoch) else 0
+        while due and is_in_order and due[0] <= latest_ns:
             for base_record in due[1]:
                 engine.feed_base(base_record)
             due = next(steps, None)
         if (solution := engine.feed(record)) is not None:
+            if isinstance(record, Epoch):  # the solution has the true time
+                error_ns = record.time_ns - solution.time_ns
+                tag_error_ns = error_ns if abs(error_ns) > SAME_INSTANT_NS else 0
             yield solution
 
 

@@ -20,6 +20,8 @@ from receivers.model.records import DecodeContext, InputError, Record
 from receivers.model.signals import System
 from receivers.model.station import StationEquipment, StationPosition
 from receivers.model.time import DAY_NS, MILLISECOND_NS, SECOND_NS, from_calendar, to_calendar
+from rtengine.batch.dating import doubts_about_given_day, given_time_ns
+from rtengine.batch.verdict import Holdings, verdict
 from rtengine.batch.wording import Span, doubts_about_date, why_no_epochs
 from rtengine.reports.almanacs import is_almanac, read_almanacs
 
@@ -48,7 +50,7 @@ def describe(path: Path, day: date | None = None, each: Callable[[Record], None]
         )
     is_dated = True
     if recording.format is Format.STREAM and (day or path.is_file()):
-        time_ns = from_calendar(day.year, day.month, day.day, 12) if day else survey.find_time_ns(path)
+        time_ns = given_time_ns(day, [path]) if day else survey.find_time_ns(path)
         context.reference_time_ns, is_dated = time_ns or _ANY_WEEK_NS, time_ns is not None
         recording.tally.warnings += [] if day else doubts_about_date(time_ns or 0)
     inventory, reference_time_ns = _Inventory(), context.reference_time_ns
@@ -59,11 +61,13 @@ def describe(path: Path, day: date | None = None, each: Callable[[Record], None]
     tally = recording.tally
     if recording.format is Format.STREAM and not (tally.used or tally.unused):
         raise InputError(f"{path}: {why_no_epochs(tally)}")
+    tally.warnings += doubts_about_given_day(day, inventory.epochs.first_ns)
     lines = [
         f"file: {path}",
         f"format: {_format(recording)}",
         *inventory.lines(is_dated),
         *_messages(recording),
+        f"verdict: {verdict(inventory.holdings(is_dated), tally)}",
     ]
     return Contents(lines, inventory.epochs, inventory.interval_ms / 1000, is_dated, reference_time_ns)
 
@@ -152,6 +156,21 @@ class _Inventory:
         self._previous_ns = epoch.time_ns
         present = np.isfinite(epoch.pseudorange_m), np.isfinite(epoch.phase_cycles), epoch.flags & SLIP
         self._counts[:, epoch.signal] += present
+
+    def holdings(self, is_dated: bool) -> Holdings:
+        per_satellite = self._counts.reshape(3, signals.SATELLITE_COUNT, -1, signals.CODES_A_BAND)
+        ranges, phases = (per_satellite[kind].max(axis=2) / max(self.epochs.count, 1) for kind in (0, 1))
+        return Holdings(
+            epochs=self.epochs.count,
+            satellites=float(ranges.max(axis=1).sum()),
+            with_phase=float(phases.max(axis=1).sum()),
+            with_two_bands=float(np.sort(phases)[:, -2].sum()),
+            slip_share=float(self._counts[2].sum() / max(self._counts[1].sum(), 1)),
+            has_ephemerides="ephemerides" in self._kinds,
+            has_position=any(" position" in fact for fact in self._facts),
+            has_other_data=bool(self._kinds or self._facts),
+            is_dated=is_dated,
+        )
 
     def lines(self, is_dated: bool) -> Iterator[str]:
         if self.epochs.count:

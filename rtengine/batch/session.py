@@ -9,23 +9,26 @@ from itertools import chain
 from pathlib import Path
 from statistics import median_low
 
+import numpy as np
+
 from receivers import survey
 from receivers.files import Recording, open_recording
 from receivers.formats import Format
 from receivers.joined import JoinedRecording
 from receivers.model.antenna import AntennaCalibration, split_antenna_name
-from receivers.model.epoch import Epoch
+from receivers.model.epoch import Epoch, Mark
 from receivers.model.navigation import Ephemeris, Klobuchar
 from receivers.model.product import Product, SsrMessage
 from receivers.model.ranges import RangeCorrections
 from receivers.model.records import DecodeContext, InputError, Record
 from receivers.model.sbas import SbasMessage
 from receivers.model.station import StationEquipment, StationPosition
-from receivers.model.time import SECOND_NS, WEEK_NS, from_calendar, time_text
+from receivers.model.time import SECOND_NS, WEEK_NS, time_text
 from receivers.rtcm2.logs import is_rtcm2, with_time_marks
 from rtengine.antenna_view.tally import ViewTally
 from rtengine.batch.correction_logs import SbasFile, read_ahead_but_sbas, with_ssr
-from rtengine.batch.feeding import Solver, StationRecord, solve_records
+from rtengine.batch.dating import doubts_about_given_day, given_time_ns
+from rtengine.batch.feeding import SAME_INSTANT_NS, Solver, StationRecord, solve_records
 from rtengine.batch.window import Window
 from rtengine.batch.wording import Span, doubts_about_date, troubles, why_no_epochs
 from rtengine.engine import Engine
@@ -38,6 +41,7 @@ _OPTIONS = {Format.RINEX_NAVIGATION: "--nav", Format.SINEX: "", Format.YUMA: "",
 _OVERLAP_SLACK_NS = 30 * SECOND_NS
 _EPHEMERIS_REACH_NS = 2 * 3600 * SECOND_NS
 _MOST_ENGINE_WARNINGS = 10
+_SAME_CODES_M = 0.03  # RTCM rounds to 2 cm
 _GIVE_NAVIGATION = "give a RINEX navigation file of the day with --nav"
 
 
@@ -69,6 +73,8 @@ class _Station:
     position: StationPosition | None = None
     has_range_corrections: bool = False
     antennas: set[str] = field(default_factory=set)
+    first: Epoch | None = None
+    mark_count: int = 0
 
 
 class Session:
@@ -128,6 +134,11 @@ class Session:
         for file in self._sbas_files:
             rover = file.merged(rover)
         base = self._with_position(self._base, self._start(self._base)) if self._base else ()
+        if self._base and _is_one_receiver(self._rover, self._base):
+            raise InputError(
+                f"{self._base.recording.path} has the same measurements as the rover's file: "
+                "a receiver cannot be its own base"
+            )
         if not self._ephemerides.count and not self._logs():
             raise InputError(f"there are no ephemerides: {_GIVE_NAVIGATION}")
         return solve_records(engine, rover, base)
@@ -139,6 +150,18 @@ class Session:
             found.append(f"mode {self._settings.mode} needs a base's observations: give them with --base")
         if not self._inputs.day and self._logs():
             found += doubts_about_date(self.solved.last_ns)
+        if not self._inputs.window:
+            found += doubts_about_given_day(self._inputs.day, self._rover.epochs.first_ns)
+        if count := self._rover.mark_count:
+            found.append(f"the rover's file has {count} event marks, as from a camera, which get no position")
+        if (
+            self._settings.mode is Mode.PPP
+            and self.reasons[Reason.NO_PRECISE_ORBITS]
+            and not self._inputs.products
+        ):
+            found.append(
+                "mode ppp needs precise orbits and clocks: give SP3 files or an SSR log with --product"
+            )
         found += [text for file in self._sbas_files for text in file.warnings(self._rover.epochs)]
         return [*found, *self._antenna_warnings(), *self._engine_warnings]
 
@@ -229,11 +252,11 @@ class Session:
         return records
 
     def _find_time_ns(self, navigation: list[Record], navigation_logs: list[Path]) -> int | None:
-        if day := self._inputs.day:
-            return from_calendar(day.year, day.month, day.day, 12)
         # A pipe cannot be read twice.
         paths = [station.recording.path for station in self._stations()] + navigation_logs
         paths = [path for path in paths if path.is_file()]
+        if day := self._inputs.day:
+            return given_time_ns(day, paths)
         orbit_times_ns = [record.orbit_time_ns for record in navigation if isinstance(record, Ephemeris)]
         for most_bytes in (survey.START_BYTES, None):
             times_ns = [time_ns for path in paths if (time_ns := survey.find_time_ns(path, most_bytes))]
@@ -282,6 +305,9 @@ class Session:
         for record in records:
             if isinstance(record, Epoch):
                 station.epochs.add(record.time_ns)
+                station.first = station.first or record
+            elif isinstance(record, Mark):
+                station.mark_count += 1
             elif isinstance(record, StationPosition):
                 station.position = station.position or (record if math.hypot(*record.ecef_m) > 0 else None)
             elif isinstance(record, RangeCorrections):
@@ -324,13 +350,23 @@ class Session:
                 yield f"the {role} names no antenna, so the ANTEX calibrations are not applied to it"
             for name in names:
                 model, radome = split_antenna_name(name)
-                if (found := self._antennas.calibration(name)) is None:
+                if (found := self._antennas.calibration(name)) is None and station is self._rover:
                     yield (
                         f"the {role}'s antenna {model} {radome} is not in the ANTEX files; "
                         "without its calibration, heights can be a decimetre off"
                     )
-                elif found.radome != radome:
+                elif found and found.radome != radome:
                     yield f"the {role}'s antenna {model} has no calibration with radome {radome}; using none"
+
+
+def _is_one_receiver(rover: _Station, base: _Station) -> bool:
+    """A copy may be in another format. Two receivers' codes differ by their noise, even on one antenna."""
+    one, other = rover.first, base.first
+    if one is None or other is None or abs(one.time_ns - other.time_ns) > SAME_INSTANT_NS:
+        return rover.recording.path.is_file() and rover.recording.path.samefile(base.recording.path)
+    _, rows, others = np.intersect1d(one.signal, other.signal, return_indices=True)
+    apart_m = one.pseudorange_m[rows] - other.pseudorange_m[others]
+    return len(apart_m := apart_m[np.isfinite(apart_m)]) > 3 and bool(np.ptp(apart_m) < _SAME_CODES_M)
 
 
 def _most_trusted(times_ns: list[int]) -> int:

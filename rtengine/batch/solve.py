@@ -86,8 +86,8 @@ def gather_inputs(
     return Inputs(
         rovers[0],
         bases[0] if bases else None,
-        paths_of(navigation),
-        tuple(dict.fromkeys(paths_of(products) + paths_of(settings.rover_antenna_file))),
+        expanded(navigation),
+        tuple(dict.fromkeys(expanded(products) + paths_of(settings.rover_antenna_file))),
         day,
         more_rover=rovers[1:],
         more_base=bases[1:],

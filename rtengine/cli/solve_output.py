@@ -2,11 +2,11 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import Protocol
 
 import msgspec
 
@@ -14,11 +14,9 @@ from receivers.model.records import InputError
 from receivers.model.time import SECOND_NS, to_week
 from rtengine.batch.session import Session
 from rtengine.cli.errors import printable, warn
+from rtengine.cli.output_files import SOLUTION_SUFFIXES, STANDARD_OUTPUT, Kind, Output, writing
 from rtengine.outputs.json_lines import JsonEncoder
 from rtengine.solution import EXPLANATIONS, Solution, Status
-
-_BUFFER_BYTES = 1 << 16
-_JSON_SUFFIXES, _NMEA_SUFFIXES, _POS_SUFFIX = ("", ".jsonl", ".json", ".ndjson"), (".nmea", ".nma"), ".pos"
 
 
 class _Encoder(Protocol):
@@ -49,68 +47,61 @@ class _TraceEncoder:
         return msgspec.json.encode(line, enc_hook=float) + b"\n"
 
 
-def check_outputs(out: Path | None, trace: Path | None, inputs: Iterable[Path | None]) -> None:
-    """Refuse, before any work, outputs that would destroy an input or have no known format."""
-    taken = [path for path in inputs if path]
-    for option, path in (("--out", out), ("--trace", trace)):
-        if path is None:
-            continue
-        if clash := next((other for other in taken if _is_same_file(path, other)), None):
-            raise InputError(f"{option} {path} would overwrite {clash}; choose another name")
-        taken.append(path)
-    if out and out.suffix.lower() not in (*_JSON_SUFFIXES, *_NMEA_SUFFIXES, _POS_SUFFIX):
-        raise InputError(f"--out {out}: the name must end in .jsonl, .nmea or .pos, which sets the format")
+class _FailedError(Exception):
+    """The files were read, but did not give what they were given for."""
 
 
-def write_session(session: Session, out: Path | None, trace: Path | None) -> None:
-    started_s = time.perf_counter()
+def outputs_of(out: Path | None, trace: Path | None) -> list[Output]:
+    solutions = Output.named(out or STANDARD_OUTPUT, SOLUTION_SUFFIXES)
+    return [solutions, Output(trace, Kind.TRACE, "--trace")] if trace else [solutions]
+
+
+def write_session(session: Session, outputs: list[Output]) -> None:
+    """What a failed run gives is written too, since it shows why; but not over an earlier result."""
+    started_s, last = time.perf_counter(), None
+    earlier = [str(output.path) for output in outputs if output.has_earlier_result]
     solutions = session.solutions()
-    # An earlier result is replaced only once the inputs have proved readable.
     with _spinner("solving forwards and backwards") if session.smooth else nullcontext():
         solutions = chain(list(islice(solutions, 1)), solutions)
-    with ExitStack() as stack:
-        sinks: list[tuple[BinaryIO, _Encoder]] = []
-        if trace:
-            sinks.append((stack.enter_context(trace.open("wb")), _TraceEncoder()))
-        file = (
-            sys.stdout.buffer
-            if out is None or out == Path("-")
-            else stack.enter_context(out.open("wb", _BUFFER_BYTES))
-        )
-        sinks.append((file, _encoder_of(out, bool(session.headings))))
-        for sink, encoder in sinks:
-            sink.write(encoder.header())
-        if sys.stderr.isatty() and not file.isatty():
-            solutions = _with_progress_bar(solutions, session, stack)
-        last = None
-        for solution in solutions:
-            last = solution if solution.ecef_m else last
-            for sink, encoder in sinks:
-                sink.write(encoder.encode(solution))
-        file.flush()
+    with suppress(_FailedError), ExitStack() as stack:
+        last = _write(solutions, session, outputs, stack)
+        if earlier and session.failure():
+            raise _FailedError
     for line in _summary(session, last, time.perf_counter() - started_s):
         print(printable(line), file=sys.stderr)
     for warning in session.warnings():
         warn(warning)
+    if failure := session.failure():
+        raise InputError(failure + f"; the earlier {' and '.join(earlier)} was kept" * bool(earlier))
 
 
-def _is_same_file(first: Path, second: Path) -> bool:
-    if first.exists() and second.exists():
-        return first.samefile(second) and first.is_file()
-    return first.resolve() == second.resolve()
+def _write(
+    solutions: Iterator[Solution], session: Session, outputs: list[Output], stack: ExitStack
+) -> Solution | None:
+    """Returns the last solution that has a position."""
+    sinks = [(stack.enter_context(writing(each)), _encoder_of(each.kind, session)) for each in outputs]
+    for file, encoder in sinks:
+        file.write(encoder.header())
+    if sys.stderr.isatty() and not any(file.isatty() for file, _ in sinks):
+        solutions = _with_progress_bar(solutions, session, stack)
+    last = None
+    for solution in solutions:
+        last = solution if solution.ecef_m else last
+        for file, encoder in sinks:
+            file.write(encoder.encode(solution))
+    return last
 
 
-def _encoder_of(out: Path | None, has_heading: bool = False) -> _Encoder:
-    suffix = out.suffix.lower() if out else ""
-    if suffix in _NMEA_SUFFIXES:
+def _encoder_of(kind: Kind, session: Session) -> _Encoder:
+    if kind is Kind.NMEA:
         from rtengine.outputs.nmea import MOVING_BASE_SENTENCES, NmeaEncoder
 
-        return NmeaEncoder(MOVING_BASE_SENTENCES) if has_heading else NmeaEncoder()
-    if suffix == _POS_SUFFIX:
+        return NmeaEncoder(MOVING_BASE_SENTENCES) if session.headings else NmeaEncoder()
+    if kind is Kind.POS:
         from rtengine.outputs.pos import PosEncoder
 
         return PosEncoder()
-    return JsonEncoder()
+    return _TraceEncoder() if kind is Kind.TRACE else JsonEncoder()
 
 
 def _spinner(text: str) -> AbstractContextManager[object]:

@@ -5,6 +5,7 @@ import os
 import threading
 
 from rtengine.daemon.host.memory import collecting_seldom
+from rtengine.one_thread import limit_blas
 
 
 def main() -> None:
@@ -23,6 +24,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.while_input_is_open:
         threading.Thread(target=_exit_at_end_of_input, daemon=True).start()
+    limit_blas()
     with collecting_seldom():
         from receivers.kernel_folders import places_in_use
         from rtengine.precompile.warm_up import warm_up, warm_up_rinex

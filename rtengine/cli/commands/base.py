@@ -42,6 +42,6 @@ def base(
 
             position = BasePosition(settings.station, resurvey)
             warm_up(lambda: log.info("compiling the solver; this happens once, and can take minutes"))
-        with broadcasting(settings) as publish:
-            engine = BaseEngine(position, BaseMessages(settings.station), publish)
-            process.serve_until_stopped(settings.daemon, engine)
+        with broadcasting(settings) as broadcast:
+            engine = BaseEngine(position, BaseMessages(settings.station), broadcast.publish)
+            process.serve_until_stopped(settings.daemon, engine, lambda: broadcast.status(position.status()))

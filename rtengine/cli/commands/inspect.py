@@ -7,14 +7,14 @@ import typer
 
 from rtengine.cli.errors import fail, printable, reporting, warn
 from rtengine.cli.options import DateOption, read_date
-from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_output
 
 
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="RINEX, a receiver's log, RTCM or a product.")],
     day: DateOption = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write a report on the observations' quality.")
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE.html", help="Write a report on the observations' quality."),
     ] = None,
     nav: Annotated[
         list[Path] | None,
@@ -31,11 +31,14 @@ def inspect(
         fail("--nav and --position serve the report: add --out report.html")
     with reporting():
         if out:
+            from rtengine.batch.arguments import expanded
             from rtengine.batch.inspect_quality import assess
+            from rtengine.cli.output_files import HTML_SUFFIXES, Output, check_outputs, write_text
 
-            check_output(out, HTML_SUFFIXES, [file, *(nav or ())])
-            lines, warnings, page = assess(file, start, nav or [], position)
-            write_output(out, [page])
+            output, orbits = Output.named(out, HTML_SUFFIXES), list(expanded(nav))
+            check_outputs([output], [file, *orbits])
+            lines, warnings, page = assess(file, start, orbits, position)
+            write_text(output, [page])
             for warning in warnings:
                 warn(warning)
             lines.append(f"wrote {out}")

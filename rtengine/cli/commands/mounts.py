@@ -23,13 +23,14 @@ def mounts(
     ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Show only the first so many.")] = None,
     ca_file: Annotated[Path | None, typer.Option(help="A PEM file of the authorities to trust.")] = None,
+    proxy: Annotated[str | None, typer.Option(metavar="http://HOST:PORT", help="An HTTP proxy.")] = None,
 ) -> None:
     """List a caster's mount points, nearest first."""
     import asyncio
     from dataclasses import replace
 
     from ntrip.client import Client
-    from ntrip.endpoint import parse_url
+    from ntrip.endpoint import parse_proxy, parse_url
     from ntrip.errors import NtripError
     from ntrip.nearest import Place, by_distance
     from ntrip.presets import PRESETS
@@ -43,7 +44,10 @@ def mounts(
         endpoint = preset.endpoint if preset else parse_url(url if "://" in url else f"ntrip://{url}")
     except ValueError as error:
         fail(f"the caster's address: {error}")
-    endpoint = replace(endpoint, mount="", ca_file=ca_file)
+    try:
+        endpoint = replace(endpoint, mount="", ca_file=ca_file, proxy=parse_proxy(proxy) if proxy else None)
+    except ValueError as error:
+        fail(f"--proxy: {error}")
     try:
         streams = asyncio.run(Client(endpoint).source_table())
     except NtripError as error:

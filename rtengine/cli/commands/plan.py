@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtengine.cli.errors import fail, printable, reporting, warn
-from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_output
 
 if TYPE_CHECKING:
     from receivers.model.signals import System
@@ -33,7 +32,7 @@ def plan(
     mask: Annotated[float, typer.Option(metavar="DEGREES", help="The lowest elevation that counts.")] = 10,
     systems: Annotated[str | None, typer.Option(metavar="gps,galileo,...", help="Default: all.")] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write a page with sky plots.")
+        Path | None, typer.Option("--out", "-o", metavar="FILE.html", help="Write a page with sky plots.")
     ] = None,
 ) -> None:
     """Predict the visible satellites and the dilution of precision."""
@@ -43,13 +42,15 @@ def plan(
         import numpy as np
 
         from receivers.model.time import SECOND_NS
+        from rtengine.batch.arguments import expanded
+        from rtengine.cli.output_files import HTML_SUFFIXES, Output, check_outputs, write_text
         from rtengine.reports.places import parse_point
         from rtengine.reports.plan_page import plan_lines, plan_page
         from rtengine.reports.planning import Request, make_plan
         from rtengine.reports.sky import Sky
 
-        if out:
-            check_output(out, HTML_SUFFIXES, orbits)
+        orbits, outputs = list(expanded(orbits)), [Output.named(out, HTML_SUFFIXES)] if out else []
+        check_outputs(outputs, orbits)
         request = Request(
             parse_point(position, "--position", needs_height=False), mask, _read_systems(systems)
         )
@@ -57,9 +58,9 @@ def plan(
         warnings = [warning for path in orbits for warning in sky.load(path, start_s * SECOND_NS)]
         steps = make_plan(sky, request, start_s + np.arange(0.0, span_s + 1, step * 60))
         warnings += steps.warnings
-        if out:
+        for output in outputs:
             fine = make_plan(sky, request, start_s + np.linspace(0.0, span_s, _CHART_STEPS + 1))
-            write_output(out, [plan_page(fine, steps, ", ".join(path.name for path in orbits), warnings)])
+            write_text(output, [plan_page(fine, steps, ", ".join(path.name for path in orbits), warnings)])
         for warning in warnings:
             warn(warning)
         print(printable("\n".join([*plan_lines(steps), *[f"wrote {out}"] * bool(out)])), flush=True)

@@ -8,7 +8,6 @@ import typer
 
 from rtengine.cli.errors import fail, printable, reporting, warn
 from rtengine.cli.options import read_date
-from rtengine.cli.report_files import HTML_SUFFIXES, check_output, write_output
 
 if TYPE_CHECKING:
     from receivers.model.arrays import FloatArray
@@ -19,7 +18,9 @@ def report(
     solution: Annotated[Path, typer.Argument(metavar="SOLUTION", help="JSON Lines, NMEA or RTKLIB .pos.")],
     out: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Ends in .html, .gpx, .kml, .geojson or .csv. Repeatable."),
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="Ends in .html, .gpx, .kml, .geojson or .csv. Repeatable."
+        ),
     ] = None,
     truth: Annotated[
         str | None,
@@ -33,21 +34,22 @@ def report(
     """Sum up a solution file, write a report on it, or export it for maps and spreadsheets."""
     start = read_date(day)
     with reporting():
+        from rtengine.cli.output_files import HTML_SUFFIXES, Output, check_outputs, write_text
         from rtengine.reports.exports import EXPORTS
         from rtengine.reports.reading.files import read_track
         from rtengine.reports.solution_page import solution_page, summary, warnings
         from rtengine.reports.statistics import Analysis
 
-        for path in out or ():
-            check_output(path, (*HTML_SUFFIXES, *EXPORTS), [solution, Path(truth or solution)])
+        outputs = [Output.named(path, (*HTML_SUFFIXES, *EXPORTS)) for path in dict.fromkeys(out or ())]
+        check_outputs(outputs, [solution, Path(truth or solution)])
         reference = None if truth is None else _read_truth(truth, start)
         analysis = Analysis(read_track(solution, start), reference)
         lines = list(summary(analysis))
-        for path in out or ():
-            export = EXPORTS.get(path.suffix.lower())
+        for output in outputs:
+            export = EXPORTS.get((path := output.path).suffix.lower())
             if export and path.suffix.lower() != ".csv" and not analysis.track.is_valid.any():
                 fail(f"{solution}: no epoch has a valid position, so there is nothing for {path}")
-            write_output(path, export(analysis.track) if export else [solution_page(analysis)])
+            write_text(output, export(analysis.track) if export else [solution_page(analysis)])
         for warning in warnings(analysis):
             warn(warning)
         print(printable("\n".join(lines + [f"wrote {path}" for path in out or ()])), flush=True)

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _Point = tuple[float, float, float]
 
 
-def _file_option(text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(help=text, metavar="FILE", show_default=False)
+def _file_option(text: str, *names: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(*names, help=text, metavar="FILE", show_default=False)
     return option
 
 
@@ -45,7 +45,8 @@ def solve(
     day: DateOption = None,
     config: Annotated[Path | None, _file_option("Engine settings, as for `run`; options override.")] = None,
     out: Annotated[
-        Path | None, _file_option("Ends in .jsonl, .nmea or .pos. Default: JSON Lines on standard output.")
+        Path | None,
+        _file_option("Ends in .jsonl, .nmea or .pos. Default: JSON Lines on standard output.", "--out", "-o"),
     ] = None,
     trace: Annotated[Path | None, _file_option("What became of every signal, as JSON Lines.")] = None,
     smooth: Annotated[
@@ -77,15 +78,15 @@ def solve(
 
         from rtengine.batch.session import Session
         from rtengine.batch.solve import gather_inputs
-        from rtengine.cli.solve_output import check_outputs, write_session
+        from rtengine.cli.output_files import check_outputs
+        from rtengine.cli.solve_output import outputs_of, write_session
 
         products = filter(None, [*(product or ()), settings.rover_antenna_file, *preload])
         inputs = gather_inputs(rover, base, nav, products, settings, day=first_day, start=start, end=end)
-        check_outputs(out, trace, [*inputs.paths, config, settings.geoid])
+        outputs = outputs_of(out, trace)
+        check_outputs(outputs, [*inputs.paths, config, settings.geoid])
         session = Session(inputs, settings, smooth=smooth)
-        write_session(session, out, trace)
-    if failure := session.failure():
-        fail(failure)
+        write_session(session, outputs)
 
 
 def _configured(config: Path | None) -> tuple["EngineSettings", tuple[Path, ...]]:

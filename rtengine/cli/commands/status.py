@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,7 +36,7 @@ def status(
         try:
             answer = _get(authority, "/api/status")
             lines = _describe(answer, _get(authority, "/api/solution"), authority)
-        except (ValueError, LookupError, TypeError):
+        except (ValueError, LookupError, TypeError, RecursionError):
             fail(f"what answers at {authority} is not an rtengine daemon")
         print(json.dumps(answer, indent=2) if as_json else "\n".join(printable(line) for line in lines))
     raise typer.Exit(1 if answer["diagnosis"]["first_bad"] else 0)
@@ -48,11 +49,13 @@ def _authority(address: str | None, config: Path | None) -> str:
     listen = DEFAULT_WEB_ADDRESS
     if config:
         from rtengine.config import load_config
+        from rtengine.config.base_station import load_base_config
+        from rtengine.config.document import is_for_a_base
 
-        web = load_config(config).daemon.web
+        web = (load_base_config if is_for_a_base(config) else load_config)(config).daemon.web
         if not web.enabled:
             fail(f"{config} turns the web API off, and it is what this command asks")
-        listen = web.listen or listen
+        listen = web.listen or web.usual or listen
     elif address:
         bare = address.removeprefix("http://").rstrip("/")
         try:
@@ -88,7 +91,9 @@ def _get(authority: str, route: str) -> Any:
 def _describe(answer: dict[str, Any], solution: dict[str, Any], authority: str) -> list[str]:
     diagnosis = answer["diagnosis"]
     rows = [("status", "no data" if answer["stale"] else answer["status"])]
-    if not answer["stale"] and solution.get("sigma_enu_m"):
+    if station := answer.get("station"):
+        rows = list(_station(station))
+    elif not answer["stale"] and solution.get("sigma_enu_m"):
         rows += _position(solution)
     rows.append(("live page", f"http://{authority}/"))
     return [
@@ -101,6 +106,19 @@ def _describe(answer: dict[str, Any], solution: dict[str, Any], authority: str) 
         "",
         *(f"{name:<13}{value}" for name, value in rows),
     ]
+
+
+def _station(station: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if (place := station["position"])["latitude_deg"] is not None:
+        yield "antenna", f"{place['latitude_deg']:.8f}, {place['longitude_deg']:.8f}"
+        yield "height", f"{place['ellipsoidal_height_m']:.3f} m above the ellipsoid"
+    if caster := station["caster"]:
+        yield "caster", f"{caster['address']}, for {', '.join(caster['rovers']) or 'no rover yet'}"
+    for push in station["pushes"]:
+        yield (
+            "push",
+            f"{push['address']}: {push['detail'] or ('sending' if push['connected'] else 'waiting')}",
+        )
 
 
 def _position(solution: dict[str, Any]) -> list[tuple[str, str]]:

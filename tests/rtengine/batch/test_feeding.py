@@ -18,6 +18,12 @@ def shown(record):
     return record.time_ns / 1e9 if isinstance(record, Epoch) else record
 
 
+class Heard(list):
+    def __init__(self, base, time_ns):
+        super().__init__(base)
+        self.time_ns = time_ns
+
+
 class Listener:
     """Answers each rover epoch with what the base gave since the last."""
 
@@ -29,7 +35,7 @@ class Listener:
 
     def feed(self, record):
         heard, self.base = self.base, []
-        return heard
+        return Heard(heard, getattr(record, "time_ns", 0))
 
 
 def test_navigation_and_the_first_position_overtake_but_a_new_position_does_not():

@@ -5,13 +5,14 @@ import json
 import math
 import subprocess
 import sys
+import warnings
 
 import pytest
 from typer.testing import CliRunner
 
 import rtengine
 from rtengine import EngineSettings, InputError, Mode, solve_files
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.outputs.json_lines import JsonEncoder
 from rtengine.simulator.scenario import Scenario
 from rtengine.simulator.simulation import Simulation
@@ -62,8 +63,9 @@ def test_two_logs_give_what_the_command_writes(logs, here):
 
 @pytest.mark.parametrize("mode", [Mode.PPP, "ppp", "DGNSS"])
 def test_a_mode_may_be_named_in_text(here, mode):
-    solutions = solve_files("part-1", base="base", settings=EngineSettings(mode=mode))
-    assert as_json(solutions) == command("part-1", "--base", "base", "--mode", mode)
+    with warnings.catch_warnings(action="ignore"):  # PPP has no products here
+        text = as_json(solve_files("part-1", base="base", settings=EngineSettings(mode=mode)))
+    assert text == command("part-1", "--base", "base", "--mode", mode)
 
 
 @pytest.mark.parametrize(

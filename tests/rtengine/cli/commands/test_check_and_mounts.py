@@ -9,7 +9,7 @@ from pyproj import Geod
 from typer.testing import CliRunner
 
 from ntrip.caster import Caster
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.daemon.inputs import receiver_source
 from rtengine.simulator.scenario import Scenario
 from rtengine.simulator.simulation import Simulation

@@ -17,7 +17,7 @@ from receivers.rinex.observation_writer import EpochWriter
 from receivers.rtcm3.encoder import encode_equipment, encode_glonass_biases, encode_station
 from receivers.stream import StreamDecoder
 from rtengine.batch.session import Inputs, Session
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from tests.support import rinex_text
 from tests.support.makes import assert_same_ephemeris, by_issue, frames_in, only, read
 from tests.support.ubx import ubx_frames
@@ -157,8 +157,8 @@ def test_refusals_name_the_cause_and_leave_files_alone(undated, tmp_path, monkey
         (["noise"], "format is not known"),
         (["absent.ubx"], "No such file"),
         ([undated, "--out", "kept"], "--force"),
-        (["kept.obs", "--force"], "the log itself"),
-        ([undated, "--out", "no/where"], "no such folder"),
+        (["kept.obs", "--force"], "would overwrite"),
+        ([undated, "--out", "no/where"], "its folder does not exist"),
         ([undated, "--position", 52, 21, 100], "ECEF"),
         ([undated, "--antenna-height", "nan"], "not a height"),
     ]:

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from receivers.framing import Framer
 from receivers.model.time import from_calendar
 from rtengine.batch.wording import doubts_about_date
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from tests.support.rinex_text import antenna, antex
 
 ROVER_M = -3962108.673, 3381309.574, 3668678.638

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from receivers.model.time import SECOND_NS, from_calendar
 from rtengine.batch.window import Window
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 
 
 def run(*words):
