@@ -1,3 +1,5 @@
 """Measurements and checks that take too long for the tests. Run each as `python -m benchmarks.NAME`."""
 
-import rtengine  # noqa: F401  (limits BLAS to one thread before NumPy loads)
+from rtengine.one_thread import limit_blas
+
+limit_blas()

@@ -37,7 +37,7 @@ class Fed(NamedTuple):
 class Case:
     name: str
     settings: EngineSettings
-    log: list[Fed]
+    log: list[Fed] = field(repr=False)
     truth_m: FloatArray | dict[int, FloatArray]  # a point, or a track by whole second
     truth_within_m: float
     parameters: Parameters | None = None

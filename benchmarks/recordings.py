@@ -9,7 +9,7 @@ _DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 DATA = Path(os.environ.get(VARIABLE) or _DEFAULT).expanduser().resolve()
 SCORER = DATA.parent / "tools" / "score.py"
-RELEASE_CHECKS = DATA.parent / "checks" / "released.py"
+CHECKS = DATA.parent / "checks"
 ABSENT = f"there is no folder of recordings at {DATA}; {VARIABLE} names it"
 
 

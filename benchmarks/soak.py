@@ -7,12 +7,13 @@ are all in use. It prints a Markdown table, and exits with 1 on growth, a lost e
 import argparse
 import json
 import math
+import statistics
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from benchmarks.live import PONG, LiveDaemon, drain, live_daemon
-from receivers.model.time import from_calendar, from_week
+from receivers.model.time import MILLISECOND_NS, from_calendar, from_week
 from rtengine.simulator.scenario import BASE, ROVER, Scenario
 from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream
@@ -20,6 +21,7 @@ from rtengine.simulator.streams import RtcmStream, UbxStream
 SATURDAY_NOON_NS = from_calendar(2026, 6, 20, 12)
 HOUR_S = 3600
 WRONG_FIX_M = 0.2
+CLOCK_NS = 2 * MILLISECOND_NS  # the simulated receiver's, at its worst
 # The allocator's own wandering, and tables that fill as each satellite rises for the first time.
 MOST_GROWTH_MB = 10.0
 _MORE = """
@@ -58,12 +60,12 @@ def soak(daemon: LiveDaemon, hour_count: int, interval_s: float) -> Iterator[Hou
     answers = daemon.connect(daemon.ports[0]).makefile("rb")
     plotter, websocket = daemon.connect(daemon.ports[1]), daemon.connect_websocket()
     for number in range(1, hour_count + 1):
-        hour = Hour()
+        hour, samples_mb = Hour(), []
         for step in simulation.steps(number * HOUR_S):
             daemon.base.sendall(base_stream.encode(step))
             daemon.send_rover(rover_stream.encode(step))
             row = next(each for each in map(json.loads, answers) if each["reason"] != "receiver_silent")
-            if from_week(row["gps_week"], row["gps_tow_s"]) != step.rover.epoch.time_ns:
+            if abs(from_week(row["gps_week"], row["gps_tow_s"]) - step.rover.epoch.time_ns) > CLOCK_NS:
                 raise RuntimeError(f"the answer at {step.elapsed_s} s bears another time: {row}")
             hour.week, hour.epochs = row["gps_week"], hour.epochs + 1
             if row["status"] == "fixed":
@@ -74,7 +76,9 @@ def soak(daemon: LiveDaemon, hour_count: int, interval_s: float) -> Iterator[Hou
             if hour.epochs % 10 == 0:
                 websocket.send(PONG)
                 daemon.status()
-        hour.resident_mb, hour.open_files = daemon.resident_mb(), daemon.open_files()
+            samples_mb.append(daemon.resident_mb())
+        # Beginning a recording's file takes 5 MB for a moment, which a single sample may or may not catch.
+        hour.resident_mb, hour.open_files = statistics.median(samples_mb[-30:]), daemon.open_files()
         yield hour
 
 

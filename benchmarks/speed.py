@@ -21,7 +21,7 @@ from benchmarks import peer
 from benchmarks.cases import case_tables, inputs_of
 from benchmarks.recordings import DATA, require_recordings
 from rtengine.cli import solve_output
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.engine import Engine
 from rtengine.engine.report import Reporter
 from rtengine.engine.tracker import Tracker

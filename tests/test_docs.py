@@ -9,7 +9,7 @@ import pynmeagps
 import pytest
 import typer
 
-from rtengine.cli.main import app
+from rtengine.cli.app import app
 from rtengine.simulator.scenario import Scenario
 from rtengine.simulator.simulation import Simulation
 from rtengine.simulator.streams import RtcmStream, UbxStream
