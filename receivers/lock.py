@@ -16,7 +16,6 @@ class LockTracker:
     """The lock history of one receiver's signals."""
 
     def __init__(self) -> None:
-        # The satellites of one code lie together, so one that rises takes up no further page of memory.
         self._history = sparse_zeros(SATELLITE_COUNT * CODES_A_SATELLITE, _HISTORY)
 
     def slipped(
@@ -34,26 +33,30 @@ class LockTracker:
         The bounds are those of the format's rounding; the upper one is infinite where the counter is full.
         No signal may be there twice.
         """
-        return _slipped_fast(self._history, time_ns, signal, lock_at_least_s, lock_at_most_s, has_phase)
+        # The satellites of one code lie together, so one that rises takes up no further page of memory.
+        satellite, code = np.divmod(signal, CODES_A_SATELLITE)
+        slot = np.where(
+            (satellite >= 0) & (satellite < SATELLITE_COUNT), code * SATELLITE_COUNT + satellite, -1
+        )
+        return _slipped_fast(self._history, time_ns, slot, lock_at_least_s, lock_at_most_s, has_phase)
 
 
 def _slipped(
     history: RecordArray,
     time_ns: int,
-    signal: IntArray,
+    slot: IntArray,
     lock_at_least_s: FloatArray,
     lock_at_most_s: FloatArray,
     has_phase: BoolArray,
 ) -> BoolArray:
-    rows = np.flatnonzero((signal >= 0) & (signal < len(history)))
-    slot = signal[rows] % CODES_A_SATELLITE * SATELLITE_COUNT + signal[rows] // CODES_A_SATELLITE
-    own = history[slot]
+    rows = np.flatnonzero((slot >= 0) & (slot < len(history)))
+    own = history[slot[rows]]
     gap_s = (time_ns - own["seen_ns"]) * 1e-9
     too_short = lock_at_least_s[rows] < gap_s - np.minimum(_TOLERANCE_S, gap_s / 2)
     broken = ~own["unbroken"] | too_short | (lock_at_most_s[rows] < own["lock_s"]) | (gap_s < -_TOLERANCE_S)
     own["seen_ns"], own["lock_s"], own["unbroken"] = time_ns, lock_at_least_s[rows], has_phase[rows] | ~broken
-    history[slot] = own
-    slipped = np.zeros(len(signal), np.bool_)
+    history[slot[rows]] = own
+    slipped = np.zeros(len(slot), np.bool_)
     slipped[rows] = broken & has_phase[rows]
     return slipped
 
@@ -62,16 +65,16 @@ def _slipped(
 def _slipped_fast(
     history: RecordArray,
     time_ns: int,
-    signal: IntArray,
+    slot: IntArray,
     lock_at_least_s: FloatArray,
     lock_at_most_s: FloatArray,
     has_phase: BoolArray,
 ) -> BoolArray:
-    slipped = np.zeros(len(signal), np.bool_)
-    for row in range(len(signal)):
-        if not 0 <= signal[row] < len(history):
+    slipped = np.zeros(len(slot), np.bool_)
+    for row in range(len(slot)):
+        if not 0 <= slot[row] < len(history):
             continue
-        own = history[signal[row] % CODES_A_SATELLITE * SATELLITE_COUNT + signal[row] // CODES_A_SATELLITE]
+        own = history[slot[row]]
         gap_s = (time_ns - own["seen_ns"]) * 1e-9
         too_short = lock_at_least_s[row] < gap_s - min(_TOLERANCE_S, gap_s / 2)
         if too_short or lock_at_most_s[row] < own["lock_s"] or gap_s < -_TOLERANCE_S:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Axis:
 
     def tick_shares(self) -> list[tuple[float, str]]:
         return [((value - self.low) / (self.high - self.low), label) for value, label in self.ticks]
+
+
+def drawn(values: FloatArray) -> FloatArray:
+    """Single precision is enough for a chart, and halves the memory of all that is made from it."""
+    return cast(FloatArray, values.astype(np.float32))
 
 
 def round_step(least: float) -> float:

@@ -1,7 +1,6 @@
 """The charts of a solution report."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from rtengine.reports.axes import (
     Axis,
     axis_from_zero,
     decade_axis,
+    drawn,
     length_unit,
     linear_axis,
     time_axis,
@@ -30,18 +30,13 @@ def status_name(status: int) -> str:
     return name.capitalize() if name in ("fixed", "float", "none") else name.upper()
 
 
-def _drawn(values: FloatArray) -> FloatArray:
-    """Single precision is enough for a chart, and halves the memory of all that is made from it."""
-    return cast(FloatArray, values.astype(np.float32))
-
-
 class SolutionCharts:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self._track = analysis.track
         self._time = time_axis(*analysis.utc_s([0, -1]).tolist())
         self._across = np.concatenate(
-            [_drawn(self._time.share(analysis.utc_s(rows))) for rows in in_blocks(len(self._track))]
+            [drawn(self._time.share(analysis.utc_s(rows))) for rows in in_blocks(len(self._track))]
         )
         self._keys = [(STATUSES[s].value, status_name(s)) for s in analysis.status_counts if s != NONE]
         if analysis.truth is not None and analysis.wrong_fixes.any():
@@ -49,7 +44,7 @@ class SolutionCharts:
 
     def ground_track(self, local_m: FloatArray, title: str, whole: bool = True) -> Html:
         """East and north at one scale."""
-        level_m = _drawn(local_m[:, :2])
+        level_m = drawn(local_m[:, :2])
         ranges = [(np.nanmin(a), np.nanmax(a)) if whole else usual_range(a) for a in level_m.T]
         half_m = max(*(high - low for low, high in ranges), _LEAST_SPAN_M) * 0.55
         size, unit = length_unit(2 * half_m)
@@ -85,7 +80,7 @@ class SolutionCharts:
 
     def _component(self, axis: int, name: str) -> Html:
         values_m, sigma_m = (
-            _drawn(self._analysis.offsets_m[:, axis]),
+            drawn(self._analysis.offsets_m[:, axis]),
             self._track.sigma_enu_m[:, axis],
         )
         if not np.isfinite(values_m).any():
@@ -114,7 +109,7 @@ class SolutionCharts:
         """On a logarithmic scale, where millimetres and kilometres both show."""
         analysis = self._analysis
         lengths_m = analysis.horizontal_m, analysis.horizontal_sigma_m, self._track[Column.HPL_M]
-        exponents = np.array([np.log10(np.maximum(_drawn(each), 1e-3)) for each in lengths_m])
+        exponents = np.array([drawn(np.log10(np.maximum(each, 1e-3, dtype=float))) for each in lengths_m])
         if analysis.truth is None:
             exponents[0] = np.nan
         if not np.isfinite(exponents).any():

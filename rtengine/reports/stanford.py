@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from receivers.model.arrays import FloatArray, IntArray
-from rtengine.reports.axes import Axis, decade_axis
+from rtengine.reports.axes import Axis, decade_axis, drawn
 from rtengine.reports.markup import Html, count_text, share_text, tag
 
 WIDTH, HEIGHT = 454, 508
@@ -66,7 +66,7 @@ def _bounded(error_m: FloatArray, level_m: FloatArray) -> tuple[FloatArray, Floa
 
 def _histograms(error_m: FloatArray, level_m: FloatArray) -> tuple[Axis, dict[str, IntArray]]:
     """By error, then by level. Held and beyond are counted apart, as they share the diagonal's cells."""
-    exponents = [np.log10(np.clip(each, *_DRAWN_M), dtype=np.float32) for each in (error_m, level_m)]
+    exponents = [drawn(np.log10(np.clip(each, *_DRAWN_M), dtype=float)) for each in (error_m, level_m)]
     axis = decade_axis(np.array([[each.min(), each.max()] for each in exponents]))
     side = round(axis.high - axis.low) * _CELLS_A_DECADE
     across, up = (np.minimum(axis.share(each) * side, side - 1).astype(np.int32) for each in exponents)
