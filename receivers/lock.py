@@ -4,7 +4,7 @@ import numpy as np
 
 from receivers.compiled import kernel_of
 from receivers.model.arrays import BoolArray, FloatArray, IntArray, RecordArray, sparse_zeros
-from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT
+from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT, slot_of
 
 # Time tags step by whole milliseconds when a receiver adjusts its clock; lock times do not.
 _TOLERANCE_S = 0.01
@@ -33,11 +33,8 @@ class LockTracker:
         The bounds are those of the format's rounding; the upper one is infinite where the counter is full.
         No signal may be there twice.
         """
-        # The satellites of one code lie together, so one that rises takes up no further page of memory.
         satellite, code = np.divmod(signal, CODES_A_SATELLITE)
-        slot = np.where(
-            (satellite >= 0) & (satellite < SATELLITE_COUNT), code * SATELLITE_COUNT + satellite, -1
-        )
+        slot = np.where((satellite >= 0) & (satellite < SATELLITE_COUNT), slot_of(satellite, code), -1)
         return _slipped_fast(self._history, time_ns, slot, lock_at_least_s, lock_at_most_s, has_phase)
 
 

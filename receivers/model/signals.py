@@ -96,3 +96,8 @@ def carrier_frequency_hz(satellite: IntArray, code: IntArray, glonass_channel: F
     step_hz = CHANNEL_STEP_HZ[place]
     frequency_hz: FloatArray = BAND_HZ[place] + np.where(step_hz > 0, step_hz * glonass_channel, 0.0)
     return frequency_hz
+
+
+def slot_of(satellite: IntArray, code: IntArray) -> IntArray:
+    """The satellites of one code lie together, so that few pages of a table are ever in use."""
+    return code * SATELLITE_COUNT + satellite

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from receivers.model.arrays import IntArray, sparse_zeros
+from receivers.model.arrays import sparse_zeros
 from receivers.model.signals import CODES_A_SATELLITE, SATELLITE_COUNT
 
 SIGNAL_COUNT = SATELLITE_COUNT * CODES_A_SATELLITE
@@ -14,8 +14,3 @@ SIGNAL_COUNT = SATELLITE_COUNT * CODES_A_SATELLITE
 def signal_table(dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros, to be indexed by slot."""
     return sparse_zeros(SIGNAL_COUNT, dtype)
-
-
-def slot_of(satellite: IntArray, code: IntArray) -> IntArray:
-    """The satellites of one code lie together, so that few pages of a table are ever in use."""
-    return code * SATELLITE_COUNT + satellite

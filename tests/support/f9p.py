@@ -11,8 +11,7 @@ import termios
 from pyubx2 import GET, SETPOLL, UBXMessage, UBXReader
 
 from receivers.framing import ubx_frame
-from tests.support.inputs import PORTS, beside, every_tick
-from tests.support.replay import SerialReceiver
+from tests.support.inputs import PORTS, TickingReceiver
 
 _VERSION = bytes(40) + b"".join(text.ljust(30, b"\0") for text in (b"PROTVER=27.31", b"MOD=ZED-F9P"))
 _RAW = {b"\xb5\x62\x02\x15": "RAWX", b"\xb5\x62\x02\x13": "SFRBX"}
@@ -29,22 +28,13 @@ def seconds_of(recording):
     return seconds[1:-1]
 
 
-class FactoryF9p(SerialReceiver):
+class FactoryF9p(TickingReceiver):
     def __init__(self, path, seconds, port):
         super().__init__(path)
         self.port, self._seconds = port, seconds
         self.settings = {"CFG_UART1_BAUDRATE": 38_400, f"CFG_{port}OUTPROT_NMEA": 1}
         self.layers = set()
         self.sent_epochs = self.dropped_messages = 0
-
-    async def __aenter__(self):
-        self._running = beside(every_tick(self._tick))
-        await self._running.__aenter__()
-        return self
-
-    async def __aexit__(self, *_):
-        await self._running.__aexit__(None, None, None)
-        self.unplug()
 
     def _tick(self, count):
         heard, baud = b"", self.settings["CFG_UART1_BAUDRATE"]

@@ -55,7 +55,20 @@ async def every_tick(act):
         await asyncio.sleep(TICK_S)
 
 
-class Device(SerialReceiver):
+class TickingReceiver(SerialReceiver):
+    """Calls its `_tick` for as long as the block runs."""
+
+    async def __aenter__(self):
+        self._running = beside(every_tick(self._tick))
+        await self._running.__aenter__()
+        return self
+
+    async def __aexit__(self, *_):
+        await self._running.__aexit__(None, None, None)
+        self.unplug()
+
+
+class Device(TickingReceiver):
     """A simulated u-blox on a UART: noise at any other speed, and NMEA until raw output is switched on.
 
     pyubx2 reads the commands. With no `protocol` it is of another make, and answers nothing.
@@ -71,15 +84,6 @@ class Device(SerialReceiver):
         self.heard = b""
         self.commands = []
         self._framer, self._enabled = Framer(), set()
-
-    async def __aenter__(self):
-        self._running = beside(every_tick(self._tick))
-        await self._running.__aenter__()
-        return self
-
-    async def __aexit__(self, *_):
-        await self._running.__aexit__(None, None, None)
-        self.unplug()
 
     def restart(self):
         self.raw, self._enabled = False, set()

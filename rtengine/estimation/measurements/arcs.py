@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from receivers.compiled import kernel_of, subkernel
 from receivers.model.arrays import ByteArray, FloatArray, IntArray
 from receivers.model.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
-from receivers.model.signals import SPEED_OF_LIGHT_M_S
+from receivers.model.signals import SPEED_OF_LIGHT_M_S, slot_of
 from receivers.model.time import SECOND_NS
 from rtengine.estimation.parameters.slips import DopplerTest
-from rtengine.estimation.signal_tables import signal_table, slot_of
+from rtengine.estimation.signal_tables import signal_table
 
 _LAST = np.dtype(
     [(name, np.int32) for name in ("arc", "cause", "half_cycle", "epoch")]

@@ -12,6 +12,7 @@ from receivers.model.signals import (
     SATELLITES_A_SYSTEM,
     SYSTEM_LETTERS,
     carrier_frequency_hz,
+    slot_of,
 )
 from receivers.model.time import DAY_NS, SECOND_NS
 from rtengine.estimation.measurements.computed import (
@@ -30,7 +31,6 @@ from rtengine.estimation.measurements.prefit import (
 )
 from rtengine.estimation.measurements.weighting import variance_factors
 from rtengine.estimation.parameters import Parameters
-from rtengine.estimation.signal_tables import slot_of
 from rtengine.estimation.stores import Equipment
 from rtengine.geodesy.site import Site
 from rtengine.models.broadcast import Selection
